@@ -1,0 +1,51 @@
+"""NumPy's ``.npy``. A last axis of up to four is channels; other leading axes are stacks."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+from numpy.lib import format as npy
+
+from sisr_core.io.arrangement import Arrangement, free_order, guessed_order
+from sisr_core.io.limits import check_layout
+from sisr_core.io.metadata import Metadata
+from sisr_core.io.raw import RawArray
+from sisr_core.io.reader import Reader, Request
+from sisr_core.model.grid import Window
+from sisr_core.plugin.tiles import Frame, Source, Tile
+
+
+def open_reader(request: Request) -> Reader:
+    with request.path.open("rb") as file:
+        old = npy.read_magic(file) == (1, 0)
+        shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
+            file
+        )
+        raw = RawArray(request.path, file.tell(), shape[::-1] if fortran else shape, dtype)
+    arrangement = Arrangement.stored(guessed_order(shape), shape)
+    layout = arrangement.layout(dtype)
+    layout = replace(layout, photo=layout.channels == 3 and dtype == "uint8")
+    check_layout(layout)
+    if raw.end > request.path.stat().st_size:
+        raise EOFError("the pixels end early")
+
+    def read(frame: Frame, window: Window) -> Tile:
+        index = arrangement.index(frame, window)
+        selected = raw.read(index[::-1]).T if fortran else raw.read(index)
+        return Tile(arrangement.to_planes(selected), window)
+
+    metadata = Metadata(format="NumPy", order=arrangement.order, stack=arrangement.dimensions())
+    return Reader(layout, metadata, read)
+
+
+def write(path: Path, source: Source, metadata: Metadata, threads: int) -> None:
+    layout = source.layout
+    arrangement = Arrangement.planned(free_order(layout, metadata), layout)
+    shape = tuple(map(int, arrangement.shape))
+    with path.open("wb") as file:
+        npy.write_array_header_1_0(
+            file, {"descr": layout.dtype.str, "fortran_order": False, "shape": shape}
+        )
+        raw = RawArray(path, file.tell(), shape, layout.dtype)
+    raw.fill(source, arrangement)
