@@ -6,6 +6,7 @@ from sisr_core.io.metadata import Channel, Dimension, Metadata
 from sisr_core.io.reader import Thermal
 from sisr_core.io.target import check_target, is_zarr_target
 from sisr_core.io.writing import write_image
+from sisr_core.io.zarr_sink import ZarrSink
 
 __all__ = [
     "Channel",
@@ -15,6 +16,7 @@ __all__ = [
     "Image",
     "Metadata",
     "Thermal",
+    "ZarrSink",
     "check_target",
     "is_zarr_target",
     "open_image",

@@ -110,7 +110,7 @@ IMAGEJ = Format(
     "ImageJ TIFF",
     "imagej",
     ("uint8", "uint16", "int16", "float32"),
-    _STAGE | {Fact.INVERSION},
+    _STAGE | {Fact.INVERSION, Fact.QUANTITY},
     stack_axes=2,
     whole=True,
     disk=1.0,

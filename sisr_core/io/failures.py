@@ -25,6 +25,10 @@ class Unreadable(Exception):
     """A reader's own "cause; remedy", to which `reading` adds the file's name."""
 
 
+class NoSpace(OSError):
+    """A full disk, foreseen; `writing` adds the file's name and the remedy."""
+
+
 @contextmanager
 def _quiet() -> Iterator[None]:
     # catch_warnings swaps the whole list of filters, and threads would restore each other's.
@@ -43,7 +47,7 @@ def reading(path: Path) -> Iterator[None]:
     try:
         with _quiet():
             yield
-    except SisrError:
+    except (SisrError, ImportError):
         raise
     except Exception as error:
         # Decoders meet damage with every kind of exception, from KeyError to ZeroDivisionError.
@@ -59,8 +63,9 @@ def writing(path: Path) -> Iterator[None]:
     except SisrError:
         raise
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            cause = "the disk is full; free some space or write to another disk"
+        if isinstance(error, NoSpace) or error.errno in (errno.ENOSPC, errno.EDQUOT):
+            lack = error if isinstance(error, NoSpace) else "the disk is full"
+            cause = f"{lack}; free some space or write to another disk"
         else:
             cause = f"{error.strerror or _one_line(error)}; write to another folder or name"
         raise WriteError(f"cannot write {path}: {cause}") from error

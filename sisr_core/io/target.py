@@ -10,7 +10,7 @@ from pathlib import Path
 from sisr_core.errors import WriteError
 from sisr_core.io.catalog import OME_ZARR, SUFFIXES, Fact, Format, choose_format
 from sisr_core.io.detection import is_zarr, reader_module
-from sisr_core.io.failures import reading, writing
+from sisr_core.io.failures import NoSpace, reading, writing
 from sisr_core.io.limits import excess, size_text
 from sisr_core.io.metadata import Metadata
 from sisr_core.io.streaming import total_bytes
@@ -54,7 +54,7 @@ def check_target(
         chosen = checked_format(path, layout, metadata, cog)
         check_place(path, overwrite=overwrite)
         size = total_bytes(layout)
-        free = check_space(path, round(size * chosen.disk) + scratch_bytes)
+        free = require_space(path, round(size * chosen.disk) + scratch_bytes)
     notes = []
     if lost := chosen.losses(layout, metadata):
         better = next((_KEPT_BY[fact] for fact in lost if fact in _KEPT_BY), ".tif")
@@ -96,14 +96,11 @@ def check_place(path: Path, *, overwrite: bool) -> None:
     raise WriteError(f"cannot write {path}: {cause}")
 
 
-def check_space(path: Path, needed: int) -> int:
-    """The free bytes where an output goes, if they are enough."""
+def require_space(path: Path, needed: int) -> int:
+    """The free bytes where an output goes; fails as a full disk would if they are too few."""
     free = shutil.disk_usage(path.parent).free
     if free < needed:
-        raise WriteError(
-            f"cannot write {path}: it needs about {size_text(needed)} and the disk has "
-            f"{size_text(free)} free; free some space or write to another disk"
-        )
+        raise NoSpace(f"it needs about {size_text(needed)} and the disk has {size_text(free)} free")
     return free
 
 

@@ -55,7 +55,7 @@ def open_picture(
         dpi=(dpi[1], dpi[0]) if dpi[0] > 1 and dpi[1] > 1 else None,
         icc=info.get("icc_profile") or None,
         exif=info.get("exif") or None,
-        native=info,
+        native={str(key): value for key, value in info.items()},
     )
     notices = ("only the first frame of the animation is read",) if animated else ()
     return Reader(layout, metadata, decoded_once(layout, deep or decode), notices)

@@ -40,13 +40,14 @@ def open_reader(request: Request) -> Reader:
         raise EOFError("it has no pages")
     first = tiff.pages.first
     check_layout(Layout((first.imagelength, first.imagewidth), np.dtype(np.uint8)))
+    if not tiff.is_imagej:
+        check_chain(tiff)
     if _is_for_gdal(tiff):
         from sisr_core.io.formats import gdal
 
         check_complete(first)
+        request.resources.close()
         return gdal.open_reader(request)
-    if not tiff.is_imagej:
-        check_chain(tiff)
     index, notices = request.choose(len(tiff.series))
     series = tiff.series[index]
     reader = replace(_open_series(series), series=len(tiff.series))

@@ -162,8 +162,8 @@ def _segments(
         for number, values in zip(numbers, np.split(tile.values, len(numbers)), strict=True):
             yield from levels[level].split(number, values, tile.window)
         if mask:
-            valid = np.ones(tile.window.shape, bool) if tile.valid is None else tile.valid.any(0)
-            yield from mask.split(0, valid, tile.window)
+            valid = np.ones((1, *tile.window.shape), bool) if tile.valid is None else tile.valid
+            yield from mask.split(0, valid.any(axis=0, keepdims=True), tile.window)
 
 
 def _encode(segment: _Segment) -> tuple[_Segment, bytes]:

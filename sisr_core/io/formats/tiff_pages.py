@@ -143,7 +143,8 @@ def _arrangement(series: Any) -> Arrangement:
     """The series' axes, with those of a page named by what the page holds."""
     key = series.keyframe
     count = math.prod(series.shape) // max(1, math.prod(key.shape))
-    order, shape = "", []
+    order = ""
+    shape: list[int] = []
     for letter, length in zip(series.axes, series.shape, strict=True):
         if math.prod(shape) < count and length > 1:
             order += "Q" if letter in "YXS" or (letter == "C" and "C" in order) else letter

@@ -32,7 +32,7 @@ def display_table(channel: Channel) -> Array:
     if channel.table:
         return np.frombuffer(channel.table, np.uint8).reshape(3, 256)
     ramp = np.outer(channel.color or (255, 255, 255), np.linspace(0, 1, 256))
-    return np.rint(ramp).astype(np.uint8)
+    return np.asarray(np.rint(ramp), np.uint8)
 
 
 def color_options(layout: Layout, metadata: Metadata, arrangement: Arrangement) -> dict[str, Any]:
