@@ -114,7 +114,7 @@ def free_order(layout: Layout, metadata: Metadata) -> str:
     order = metadata.order or ""
     holders = order.count("C") + order.count("S")
     if order and holders == (layout.channels > 1) and len(_stack_axes(order)) == len(layout.frames):
-        return order
+        return order.replace("YXC", "YXS")
     names = [axis.name[:1].upper() for axis in metadata.stack]
     stack = "".join("Q" if name in "CSYX" else name for name in names)
     if layout.channels == 1:

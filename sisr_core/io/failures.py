@@ -78,6 +78,8 @@ def _read_cause(error: Exception) -> str:
         return "there is no such file; check the path"
     if isinstance(error, PermissionError):
         return "permission denied; ask for the right to read it"
+    if isinstance(error, OSError) and error.errno in (errno.ENAMETOOLONG, errno.ELOOP):
+        return f"{error.strerror}; check the path"
     if isinstance(error, MemoryError):
         return "it does not fit in memory; convert it to a tiled TIFF"
     return f"it is damaged or incomplete ({_one_line(error)}); copy or export it again"

@@ -93,7 +93,7 @@ class ZarrSink:
         shapes, side = level_shapes(self.layout.shape), block_side(self.layout)
         arrays = [self._base]
         for level, shape in enumerate(shapes[1:], 1):
-            arrays.append(self._new_level(level, shape, (side // 2, side // 2)))
+            arrays.append(self._new_level(level, shape, (side, side)))
         if source is not self or len(shapes) > 1:
             parts = pyramid_blocks(source, shapes, (side, side))
             missing = (part for part in parts if part[0] or source is not self)
@@ -130,8 +130,13 @@ class ZarrSink:
         return zarr.open_array(zarr.storage.LocalStore(self.folder / "0"), mode="r+")
 
     def _put(self, array: Any, frame: Frame, tile: Tile) -> None:
-        arrangement = self._arrangement
-        array[arrangement.index(frame, tile.window)] = arrangement.from_planes(tile.values)
+        # One chunk a call: when one of several fails, zarr returns while the others are still
+        # being written, and they would bring a removed folder back.
+        order, index = self._arrangement.order, list(self._arrangement.index(frame, tile.window))
+        for channel, plane in enumerate(tile.values):
+            if "C" in order:
+                index[order.index("C")] = slice(channel, channel + 1)
+            array[tuple(index)] = plane.reshape((1,) * (len(order) - 2) + plane.shape)
 
     def _new_level(self, level: int, shape: Shape, chunk: Shape) -> Any:
         import zarr
@@ -172,7 +177,7 @@ class ZarrSink:
 
 def write_zarr(folder: Path, source: Source, metadata: Metadata, threads: int) -> None:
     """Write a whole image in place, in one pass over its source."""
-    side = block_side(source.layout) // 2
+    side = block_side(source.layout)
     height, width = source.layout.shape
     sink = ZarrSink(folder, source.layout, metadata, (min(side, height), min(side, width)))
     sink._new_level(0, source.layout.shape, sink.chunk)

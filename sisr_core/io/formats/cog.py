@@ -22,6 +22,9 @@ def write(path: Path, source: Source, metadata: Metadata, threads: int) -> None:
         "resampling": "nearest" if layout.classes else "average",
         "bigtiff": "yes" if needs_bigtiff(layout) else "no",
     }
+    if not any(channel.tags for channel in metadata.channels):
+        # Asked to copy the other metadata domains, this driver drops the tags of the bands.
+        options["copy_src_mdd"] = "yes"
     write_copy(path, source, metadata, threads, options)
     size = path.stat().st_size
     with tifffile.TiffFile(path) as tiff:

@@ -27,7 +27,7 @@ from sisr_core.plugin.tiles import Layout, Source
 def write(path: Path, source: Source, metadata: Metadata, threads: int) -> None:
     layout, place = source.layout, metadata.georeference
     with (
-        rasterio.Env(GDAL_TIFF_INTERNAL_MASK=True, GDAL_PAM_ENABLED=False),
+        _environment(place, GDAL_PAM_ENABLED=False),
         rasterio.MemoryFile() as memory,
     ):
         with memory.open(**_profile(layout, metadata)) as dataset:
@@ -55,7 +55,7 @@ def write_copy(
     # On a full disk, GDAL's libraries print straight to stderr. Overviews add a third.
     require_space(path, plain.stat().st_size * 3 // 2)
     try:
-        with small_cache(), rasterio.Env(GDAL_NUM_THREADS=threads, GDAL_TIFF_INTERNAL_MASK=True):
+        with small_cache(), _environment(metadata.georeference, GDAL_NUM_THREADS=threads):
             rasterio.shutil.copy(plain, path, **options)
     except Exception as error:
         # GDAL's errors have no public base class.
@@ -63,6 +63,13 @@ def write_copy(
         raise OSError("GDAL could not finish it") from error
     # GDAL may also carry on after a failed write.
     require_space(path, 1 << 20)
+
+
+def _environment(place: Georeference | None, **options: Any) -> Any:
+    # Some GDALs move the control points of a PixelIsPoint file half a pixel the wrong way as they
+    # write. So GDAL is told to leave them alone, and `_place` moves them.
+    by_hand = bool(place and place.point and place.gcps and not place.transform)
+    return rasterio.Env(GDAL_TIFF_INTERNAL_MASK=True, GTIFF_POINT_GEO_IGNORE=by_hand, **options)
 
 
 def _profile(layout: Layout, metadata: Metadata) -> dict[str, Any]:
@@ -131,7 +138,9 @@ def _place(dataset: Any, place: Georeference) -> None:
     if place.point:
         dataset.update_tags(AREA_OR_POINT="Point")
     if place.gcps and not place.transform:
-        dataset.gcps = [GroundControlPoint(*point) for point in place.gcps], crs
+        half = 0.5 * place.point
+        points = [GroundControlPoint(row - half, col - half, *xyz) for row, col, *xyz in place.gcps]
+        dataset.gcps = points, crs
     elif crs:
         dataset.crs = crs
     if place.transform:

@@ -19,6 +19,7 @@ from sisr_core.io.formats.tiff_tags import (
     is_rgb,
     pixels_per_unit,
     table_channel,
+    table_options,
 )
 from sisr_core.io.metadata import PROVENANCE_KEY, Channel, Dimension, Metadata
 from sisr_core.io.raw import RawArray
@@ -26,7 +27,9 @@ from sisr_core.io.reader import Reader
 from sisr_core.io.units import unit_name, unit_symbol
 from sisr_core.plugin.tiles import Layout, Source
 
-_KEPT = ("mode", "loop", "fps", "Info", "Labels", "Properties")
+# Resizing leaves these true. Spacings stay even where a single plane gives them no axis.
+_SETTINGS = ("hyperstack", "mode", "loop", "fps", "min", "max", "spacing", "finterval", "tunit")
+_EXTRAS = ("Info", "Labels", "Properties")
 _RECORD = re.compile(rf"^{PROVENANCE_KEY} = (.*)\n?", re.MULTILINE)
 _STRAIGHT_LINE = 0
 # Past this, offsets of further pages would not fit; ImageJ then lists only the first.
@@ -51,7 +54,8 @@ def interpret(reader: Reader, tiff: Any, series: Any) -> Reader:
             )
             for name, count in zip("yx", density, strict=True)
         )
-    native = {key: facts[key] for key in _KEPT if key in facts}
+    native = {key: facts[key] for key in _SETTINGS + _EXTRAS if key in facts}
+    native["palette"] = page.photometric == tifffile.PHOTOMETRIC.PALETTE
     record = _RECORD.search(str(native.get("Info", "")))
     if record:
         native["Info"] = _RECORD.sub("", native["Info"]).removesuffix("\n")
@@ -122,10 +126,17 @@ def _channels(
 
 def write(path: Path, source: Source, metadata: Metadata, threads: int) -> None:
     layout = source.layout
-    interleaved = layout.channels == 3 and is_rgb(layout, metadata)
+    # ImageJ has stacks of RGB for 8 bits only.
+    interleaved = (
+        layout.channels == 3
+        and is_rgb(layout, metadata)
+        and (layout.dtype == np.uint8 or not layout.frames)
+    )
     order = "TZYXS" if interleaved else "TZCYX"
     arrangement = Arrangement.planned(order, layout, time_and_depth(metadata))
     options = color_options(layout, metadata, arrangement)
+    if metadata.native.get("imagej", {}).get("palette") and layout.dtype == np.uint8:
+        options |= table_options(metadata.channels[0])
     if extras := _extras(layout, metadata, arrangement):
         options["extratags"] = tifffile.imagej_metadata_tag(extras, "<")
     options["extratags"] = [*options.get("extratags", ()), *nodata_tags(layout)]
@@ -156,20 +167,22 @@ def _description(metadata: Metadata, arrangement: Arrangement) -> str:
     if counts["channels"] > 1:
         facts["mode"] = "composite"
     native = metadata.native.get("imagej", {})
-    facts |= {key: str(value).lower() for key, value in native.items() if key.islower()}
+    for key in _SETTINGS:
+        if key in native:
+            facts[key] = str(native[key]).lower() if isinstance(native[key], bool) else native[key]
     axes = dict(zip(time_and_depth(metadata).lower(), metadata.stack, strict=True))
     axes |= {"y": metadata.rows, "x": metadata.columns}
     for name, axis in axes.items():
         if axis.spacing is None:
             continue
-        if name == "x" or axis.unit != metadata.columns.unit:
+        if name == "x" or axis.unit != ("second" if name == "t" else metadata.columns.unit):
             facts["unit" if name == "x" else f"{name}unit"] = _unit_text(axis.unit)
         if name in "tz":
             facts["finterval" if name == "t" else "spacing"] = axis.spacing
         if start := {"t": 0.0, "z": axis.origin}.get(name, axis.edge):
             facts[f"{name}origin"] = -start / axis.spacing
     first = metadata.channels[0]
-    if first.limits:
+    if first.limits and (len(metadata.channels) == 1 or "min" not in facts):
         facts["min"], facts["max"] = first.limits
     if first.scale != 1 or first.offset or first.unit:
         facts |= {"cf": _STRAIGHT_LINE, "c0": first.offset, "c1": first.scale, "vunit": first.unit}
@@ -185,7 +198,7 @@ def _unit_text(unit: str | None) -> str | None:
 def _extras(layout: Layout, metadata: Metadata, arrangement: Arrangement) -> dict[str, Any]:
     """The contents of ImageJ's own tag."""
     native, channels = metadata.native.get("imagej", {}), metadata.channels
-    extras = {key: value for key, value in native.items() if not key.islower() and value}
+    extras = {key: native[key] for key in _EXTRAS if native.get(key)}
     if record := metadata.texts().get(PROVENANCE_KEY):
         extras["Info"] = "\n".join(
             filter(None, [extras.get("Info"), f"{PROVENANCE_KEY} = {record}"])

@@ -41,7 +41,10 @@ def open_reader(request: Request) -> Reader:
 
 def write(path: Path, source: Source, metadata: Metadata, threads: int) -> None:
     layout = source.layout
-    arrangement = Arrangement.planned(free_order(layout, metadata), layout)
+    order = free_order(layout, metadata)
+    if layout.channels <= 4:
+        order = order.replace("SYX", "YXS")
+    arrangement = Arrangement.planned(order, layout)
     shape = tuple(map(int, arrangement.shape))
     with path.open("wb") as file:
         npy.write_array_header_1_0(

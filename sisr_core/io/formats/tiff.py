@@ -13,7 +13,7 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 from sisr_core.io.arrangement import Arrangement, free_order
 from sisr_core.io.failures import Unreadable
 from sisr_core.io.formats.tiff_filling import NODATA_TAG, write_tiff
-from sisr_core.io.formats.tiff_pages import PageReader, check_chain, check_complete
+from sisr_core.io.formats.tiff_pages import check_chain, check_complete, series_reader
 from sisr_core.io.formats.tiff_tags import (
     color_options,
     pixels_per_unit,
@@ -32,6 +32,8 @@ _TEXT_TAGS = ("Artist", "Copyright", "DateTime", "DocumentName", "Make", "Model"
 _JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
 # No printer or scanner is this fine, so a resolution above it is a microscope's calibration.
 _FINEST_DPI = 10_000
+# Editors write these, in inches or centimetres, into files that have no size at all.
+_DEFAULT_DPI = (72, 96, 150, 300, 600)
 
 
 def open_reader(request: Request) -> Reader:
@@ -77,7 +79,7 @@ def _is_for_gdal(tiff: Any) -> bool:
 
 def _open_series(series: Any) -> Reader:
     """What the baseline tags say, which every flavour shares."""
-    pages, page = PageReader(series), series.keyframe
+    pages, page = series_reader(series), series.keyframe
     layout, photometric = pages.layout, page.photometric
     if photometric in (PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB):
         raise Unreadable("its colours are CIE Lab; convert it to RGB")
@@ -153,7 +155,7 @@ def _interpret(reader: Reader, tiff: Any, series: Any) -> Reader:
             metadata = replace(metadata, palette=tuple((*rgb, 255) for rgb in colors.T.tolist()))
     metadata = _with_resolution(metadata, page)
     colored = metadata.roles[:3] == RGB and len(layout.colors) == 3
-    layout = replace(layout, photo=colored and layout.dtype == np.uint8 and not metadata.rows.unit)
+    layout = replace(layout, photo=colored and layout.dtype == np.uint8)
     reader = replace(reader, layout=layout, metadata=metadata)
     return reader.upright(page.tags.valueof("Orientation", 1))
 
@@ -164,7 +166,8 @@ def _with_resolution(metadata: Metadata, page: Any) -> Metadata:
     if density is None or inches is None or density == (1, 1):
         return metadata
     dpi = density[0] * inches, density[1] * inches
-    if max(dpi) < _FINEST_DPI and page.resolutionunit == RESUNIT.INCH:
+    usual = any(abs(dpi[0] - default) < 0.05 for default in _DEFAULT_DPI)
+    if usual or (max(dpi) < _FINEST_DPI and page.resolutionunit == RESUNIT.INCH):
         return replace(metadata, dpi=dpi)
     return replace(
         metadata,

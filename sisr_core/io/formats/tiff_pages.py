@@ -13,11 +13,13 @@ import numpy as np
 from sisr_core.io.arrangement import Arrangement
 from sisr_core.io.cache import BlockCache
 from sisr_core.io.failures import Unreadable
-from sisr_core.io.limits import check_layout
+from sisr_core.io.limits import check_decoded_size, check_layout
 from sisr_core.io.raw import RawArray
 from sisr_core.io.streaming import windows
 from sisr_core.model.grid import Array, Shape, Window
 from sisr_core.plugin.tiles import Frame
+
+_MOST_TRAILING_BANDS = 16
 
 
 def segment_shape(page: Any) -> Shape:
@@ -48,6 +50,43 @@ def check_chain(tiff: Any) -> None:
     (following,) = struct.unpack(tiff.tiff.offsetformat, tiff.filehandle.read(tiff.tiff.offsetsize))
     if following >= tiff.filehandle.size:
         raise EOFError("pages are missing")
+
+
+def series_reader(series: Any) -> PageReader | ArrayReader:
+    """The reader that suits the way a series is stored."""
+    if series.kind == "shaped" and len(series.shape) > len(series.keyframe.shape):
+        order, shape = series.axes, series.shape
+        if order == "QYX" and shape[2] <= _MOST_TRAILING_BANDS < min(shape[:2]):
+            order = "YXS"
+        if order.endswith(("YXS", "YXC")) and series.keyframe.samplesperpixel == 1 < shape[-1]:
+            return ArrayReader(series, order)
+    return PageReader(series)
+
+
+class ArrayReader:
+    """An array with its bands last, which tifffile stores as one page for each *row*."""
+
+    def __init__(self, series: Any, order: str):
+        self._series = series
+        self.arrangement = Arrangement.stored(order, series.shape)
+        self.layout = self.arrangement.layout(np.dtype(series.dtype))
+        self._lock = threading.Lock()
+        self._values: Array | None = None
+        if series.dataoffset is None:
+            check_decoded_size(series.nbytes)
+
+    def read(self, frame: Frame, window: Window) -> Array:
+        series, index = self._series, self.arrangement.index(frame, window)
+        if series.dataoffset is not None:
+            dtype = np.dtype(series.dtype).newbyteorder(series.parent.byteorder)
+            raw = RawArray(
+                Path(series.parent.filehandle.path), series.dataoffset, series.shape, dtype
+            )
+            return self.arrangement.to_planes(raw.read(index))
+        with self._lock:
+            if self._values is None:
+                self._values = series.asarray()
+            return self.arrangement.to_planes(self._values[index])
 
 
 class PageReader:

@@ -35,6 +35,11 @@ def display_table(channel: Channel) -> Array:
     return np.asarray(np.rint(ramp), np.uint8)
 
 
+def table_options(channel: Channel) -> dict[str, Any]:
+    """tifffile's arguments for showing 8-bit values through a channel's table."""
+    return {"photometric": "palette", "colormap": 257 * display_table(channel).astype(np.uint16)}
+
+
 def color_options(layout: Layout, metadata: Metadata, arrangement: Arrangement) -> dict[str, Any]:
     """tifffile's arguments for what the samples of a pixel mean."""
     samples, first = arrangement.length("S"), metadata.channels[0]
@@ -44,7 +49,7 @@ def color_options(layout: Layout, metadata: Metadata, arrangement: Arrangement) 
         colors[:, : len(palette)] = 257 * palette.T
         return {"photometric": "palette", "colormap": colors}
     if first.table and layout.channels == 1 and layout.dtype == np.uint8:
-        return {"photometric": "palette", "colormap": 257 * display_table(first).astype(np.uint16)}
+        return table_options(first)
     if samples >= 3 and is_rgb(layout, metadata):
         photometric, colored = "rgb", 3
     elif samples >= 4 and metadata.roles[:4] == CMYK:
