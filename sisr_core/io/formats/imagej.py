@@ -182,7 +182,9 @@ def _description(metadata: Metadata, arrangement: Arrangement) -> str:
         if start := {"t": 0.0, "z": axis.origin}.get(name, axis.edge):
             facts[f"{name}origin"] = -start / axis.spacing
     first = metadata.channels[0]
-    if first.limits and (len(metadata.channels) == 1 or "min" not in facts):
+    if not first.limits:
+        facts |= {"min": None, "max": None}
+    elif len(metadata.channels) == 1 or "min" not in facts:
         facts["min"], facts["max"] = first.limits
     if first.scale != 1 or first.offset or first.unit:
         facts |= {"cf": _STRAIGHT_LINE, "c0": first.offset, "c1": first.scale, "vunit": first.unit}

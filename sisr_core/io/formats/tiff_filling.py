@@ -163,7 +163,7 @@ def _segments(
             yield from levels[level].split(number, values, tile.window)
         if mask:
             valid = np.ones((1, *tile.window.shape), bool) if tile.valid is None else tile.valid
-            yield from mask.split(0, valid.any(axis=0, keepdims=True), tile.window)
+            yield from mask.split(0, np.logical_or.reduce(valid), tile.window)
 
 
 def _encode(segment: _Segment) -> tuple[_Segment, bytes]:
