@@ -1,0 +1,36 @@
+"""The errors and warnings of sisr.
+
+Every expected failure is a `SisrError` whose message is one line: the cause, then the remedy.
+"""
+
+
+class SisrError(Exception):
+    """Base of every expected failure."""
+
+
+class ParameterError(SisrError, ValueError):
+    """An argument, option or method parameter is wrong."""
+
+
+class PipelineError(ParameterError):
+    """A pipeline, or the file that holds it, is not valid."""
+
+
+class PluginError(SisrError, RuntimeError):
+    """A plugin could not be loaded, or broke its contract."""
+
+
+class ReadError(SisrError, OSError):
+    """An input is missing, damaged, too large or not an image."""
+
+
+class WriteError(SisrError, OSError):
+    """An output cannot be written where, or in the format, asked for."""
+
+
+class RunError(SisrError, RuntimeError):
+    """A tile, a worker or a resumed run failed."""
+
+
+class SisrWarning(UserWarning):
+    """The work was done, but there is something to know about the result."""

@@ -1,0 +1,111 @@
+"""Banded matrices: one axis of a blur, a sampling or an interpolation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from sisr_core.model import _kernels
+from sisr_core.model.grid import Array
+
+Kernel = Callable[[Array], Array]
+
+
+def as_plane(values: Array) -> Array:
+    """The array as the kernels take it: C-ordered, writable, and float32 unless it is float64."""
+    dtype = np.float64 if values.dtype == np.float64 else np.float32
+    return np.require(values, dtype, ("C", "A", "W"))
+
+
+def transposed(plane: Array) -> Array:
+    """A C-ordered copy of a plane's transpose."""
+    out = np.empty(plane.shape[::-1], plane.dtype)
+    _kernels.transpose(plane, out)
+    return out
+
+
+def reflect(index: Array, length: int) -> Array:
+    """Mirror indices into an axis, repeating the border pixel."""
+    index = index % (2 * length)
+    return np.where(index < length, index, 2 * length - 1 - index)
+
+
+class Banded:
+    """A matrix whose row i holds ``weights[i]`` from column ``start[i]`` on.
+
+    It is built from the row, column and value of its elements; repeated ones add up.
+    """
+
+    def __init__(self, rows: Array, columns: Array, values: Array, shape: tuple[int, int]) -> None:
+        kept = np.abs(values) > 1e-12
+        rows, columns, values = rows[kept], columns[kept], values[kept]
+        self.shape = shape
+        self.start = np.full(shape[0], shape[1] - 1, np.intp)
+        np.minimum.at(self.start, rows, columns)
+        taps = columns - self.start[rows]
+        groups = int(taps.max(initial=0)) // _kernels.TAP_GROUP + 1
+        width = groups * _kernels.TAP_GROUP
+        self.weights = np.bincount(rows * width + taps, values, shape[0] * width).reshape(-1, width)
+        self._single = self.weights.astype(np.float32)
+
+    @classmethod
+    def sampling(
+        cls, kernel: Kernel, radius: float, positions: Array, length: int, *, unit: bool = True
+    ) -> Banded:
+        """Weigh an axis of ``length`` pixels by ``kernel`` around each position, borders mirrored.
+
+        With ``unit``, each row sums to 1.
+        """
+        first = np.ceil(positions - radius - 1e-9).astype(np.intp)
+        columns = first[:, None] + np.arange(int(2 * radius + 2e-9) + 1)
+        offsets = columns - positions[:, None]
+        weights = np.where(np.abs(offsets) <= radius + 1e-9, kernel(offsets), 0)
+        if unit:
+            weights /= weights.sum(axis=1, keepdims=True)
+        rows = np.broadcast_to(np.arange(len(positions))[:, None], columns.shape)
+        return cls(rows, reflect(columns, length), weights, (len(positions), length))
+
+    @property
+    def _elements(self) -> tuple[Array, Array, Array]:
+        rows, taps = np.nonzero(self.weights)
+        return rows, self.start[rows] + taps, self.weights[rows, taps]
+
+    @cached_property
+    def transpose(self) -> Banded:
+        rows, columns, values = self._elements
+        return Banded(columns, rows, values, (self.shape[1], self.shape[0]))
+
+    def __matmul__(self, other: Banded) -> Banded:
+        rows, middle, values = self._elements
+        weights = values[:, None] * other.weights[middle]
+        columns = other.start[middle][:, None] + np.arange(weights.shape[1])
+        rows = np.broadcast_to(rows[:, None], columns.shape)
+        return Banded(rows, columns, weights, (self.shape[0], other.shape[1]))
+
+    def times(self, plane: Array, add_to: Array | None = None) -> Array:
+        """This matrix times a plane from `as_plane`, added in place to ``add_to`` if given."""
+        if plane.shape[0] != self.shape[1]:
+            raise ValueError(f"expected {self.shape[1]} pixels along an axis, not {len(plane)}")
+        shape = self.shape[0], plane.shape[1]
+        out = np.empty(shape, plane.dtype) if add_to is None else add_to
+        if out.shape != shape:
+            raise ValueError(f"expected a plane of shape {shape}, not {out.shape}")
+        weights = self._single if plane.dtype == np.float32 else self.weights
+        _kernels.multiply_rows(self.start, weights, plane, out, add_to is not None)
+        return out
+
+    def gram_bands(self) -> Array:
+        """The product M Mᵀ, as an array whose element (i, d) is the product's (i, i - d)."""
+        count, taps = self.weights.shape
+        padded = np.pad(self.weights, ((0, 0), (0, 1)))
+        bands = [(self.weights**2).sum(axis=1)]
+        for d in range(1, count):
+            shifted = np.arange(taps) + (self.start[d:] - self.start[:-d])[:, None]
+            if shifted.min() >= taps:
+                break
+            shifted[(shifted < 0) | (shifted > taps)] = taps
+            products = self.weights[d:] * np.take_along_axis(padded[:-d], shifted, axis=1)
+            bands.append(np.pad(products.sum(axis=1), (d, 0)))
+        return np.stack(bands, axis=1)

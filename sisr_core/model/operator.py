@@ -1,0 +1,163 @@
+"""The observation model y = A x + n: a blur, then sampling."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from sisr_core.model._inverse import GeneralGram, Gram, solve_separable
+from sisr_core.model.banded import Banded, as_plane, transposed
+from sisr_core.model.blur import Blur
+from sisr_core.model.grid import Align, Array, Axis, Grid, Plane, Shape, Window
+from sisr_core.model.interpolation import unplaced
+
+MIN_MU = 1e-4
+# Gaussians this wide, in coarse pixels, add up to a flat field within 1.5%.
+_EVEN_WIDTH = 0.5
+_Terms = list[tuple[Banded, Banded]]
+
+
+class _Correction:
+    """What a data step needs to turn a residual r into a move C Aᵀ (A C Aᵀ + μ g)⁻¹ r.
+
+    C = L Lᵀ, where L is a Gaussian of ``sigma`` coarse pixels, or the identity if that is 0.
+    """
+
+    def __init__(self, terms: _Terms, axes: tuple[Axis, Axis], sigma: float) -> None:
+        self._terms, self._shape = terms, (axes[1].coarse, axes[0].coarse)
+        halves = self.spreading = terms
+        if sigma:
+            down, across = (_gaussian(axis.fine, sigma * axis.ratio) for axis in axes)
+            halves = [(rows @ down, columns @ across) for rows, columns in terms]
+            self.spreading = [(rows @ down, columns @ across) for rows, columns in halves]
+        self._grams = [Gram(matrix) for matrix in halves[0]] if len(terms) == 1 else None
+
+    @cached_property
+    def _general(self) -> GeneralGram:
+        return GeneralGram(lambda w: _reduce(self._terms, _spread(self.spreading, w)), self._shape)
+
+    def weights(self, residual: Array, mu: float) -> Array:
+        if self._grams is None:
+            return self._general.solve(residual, mu) / self._general.gain
+        rows, columns = self._grams
+        return solve_separable(rows, columns, residual, mu) * (1 / (rows.gain * columns.gain))
+
+
+def _gaussian(length: int, sigma: float) -> Banded:
+    return Banded.sampling(
+        lambda x: np.exp(-0.5 * (x / sigma) ** 2), round(2.5 * sigma), np.arange(length), length
+    )
+
+
+# Between the two passes the coarse plane is held transposed, so that both run along rows.
+
+
+def _reduce(terms: _Terms, fine: Array) -> Array:
+    total = None
+    for rows, columns in terms:
+        total = columns.times(transposed(rows.times(fine)), total)
+    assert total is not None
+    return total
+
+
+def _spread(terms: _Terms, coarse: Array, add_to: Array | None = None) -> Array:
+    for rows, columns in terms:
+        add_to = rows.transpose.times(transposed(columns.transpose.times(coarse)), add_to)
+    assert add_to is not None
+    return add_to
+
+
+@lru_cache(maxsize=32)
+def _terms(blur: Blur, axes: tuple[Axis, Axis]) -> _Terms:
+    return blur.terms(*axes)
+
+
+@lru_cache(maxsize=32)
+def _correction(blur: Blur, axes: tuple[Axis, Axis], smooth: bool) -> _Correction:
+    missing = max(0, _EVEN_WIDTH**2 - blur.width(axes[0].ratio) ** 2) if smooth else 0
+    return _Correction(_terms(blur, axes), axes, math.sqrt(missing / 2))
+
+
+class Operator:
+    """The linear map A from a window's fine pixels to its coarse ones, with mirrored borders.
+
+    `forward` and `adjoint` work in float64 if given it, and otherwise in float32.
+    """
+
+    def __init__(self, grid: Grid, blur: Blur) -> None:
+        self.grid = grid
+        self.blur = blur
+        self._axes = unplaced(grid.rows), unplaced(grid.columns)
+        self._terms = _terms(blur, self._axes)
+
+    def forward(self, fine: Array) -> Array:
+        """A x: what the sensor would record of a fine plane."""
+        return transposed(_reduce(self._terms, as_plane(fine)))
+
+    def adjoint(self, coarse: Array) -> Array:
+        """Aᵀ y: each coarse value spread over the fine pixels that it was taken from."""
+        return _spread(self._terms, transposed(as_plane(coarse)))
+
+    def data_step(
+        self,
+        estimate: Plane,
+        observed: Plane,
+        mu: float,
+        *,
+        smooth: bool = False,
+        overwrite: bool = False,
+    ) -> Plane:
+        """Move an estimate z towards the observation y: z + Aᵀ (A Aᵀ + μ g)⁻¹ (y − A z).
+
+        This is the x that minimises ‖y − A x‖² + μ g ‖x − z‖². The gain g of A Aᵀ on a flat image
+        makes ``mu`` mean the same at every scale: a smooth residual shrinks to μ / (1 + μ) of
+        itself.
+
+        Parameters
+        ----------
+        mu
+            Trust in the estimate against the observation. Values below 1e-4 count as 1e-4.
+        smooth
+            Under a blur narrower than a coarse pixel, the shortest move is a dot on each sample.
+            This spreads the move over the pixel instead, and fits the observation as well.
+        overwrite
+            Allow the result to take the place of ``estimate``, which saves a copy.
+        """
+        estimate = as_plane(estimate.astype(np.float32, copy=not overwrite))
+        residual = transposed(as_plane(observed.astype(np.float32, copy=False)))
+        residual -= _reduce(self._terms, estimate)
+        correction = _correction(self.blur, self._axes, smooth)
+        weights = correction.weights(residual, max(float(mu), MIN_MU))
+        return _spread(correction.spreading, weights, add_to=estimate)
+
+
+def padded_grid(coarse: Shape, fine: Shape, align: Align, window: Window, blur: Blur) -> Grid:
+    """The grid of a coarse window and enough around it that `Operator.forward` is exact inside."""
+    ratios = fine[0] / coarse[0], fine[1] / coarse[1]
+    margin = max(math.ceil(blur.radius(ratio) / ratio) for ratio in ratios)
+    return Grid.of(coarse, fine, align, window.grown(margin, coarse))
+
+
+@lru_cache(maxsize=256)
+def data_step_reach(blur: Blur, scale: float, mu: float) -> int:
+    """How many coarse pixels away a data step still feels a change in one of them."""
+    support = math.ceil(blur.radius(scale) / scale)
+    middle = 24 + 2 * support
+    side = 2 * middle + 1
+    grid = Grid.of((side, side), (round(side * scale),) * 2)
+    impulse = np.zeros(grid.coarse_shape, np.float32)
+    impulse[middle, middle] = 1
+    start = np.zeros(grid.fine_shape, np.float32)
+    felt = np.abs(Operator(grid, blur).data_step(start, impulse, mu, smooth=True)) > 2e-3
+    distance = np.abs(grid.rows.positions() - middle)
+    return math.ceil(float(distance[felt.any(axis=0) | felt.any(axis=1)].max(initial=1)))
+
+
+def balanced_mu(noise: float, detail: float) -> float:
+    """A weight for the data step, from the noise and the step between neighbouring pixels.
+
+    The floor keeps a wide blur's inverse short, and spares it the rounding of stored values.
+    """
+    return 1e-3 + 2.0 * (noise / max(detail, 1e-6)) ** 2
