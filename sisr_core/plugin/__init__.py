@@ -1,0 +1,31 @@
+"""All that a plugin needs. The built-in methods use this and `sisr_core.priors`, and no more."""
+
+from sisr_core.model.blur import Blur
+from sisr_core.model.compiling import compiled, inlined
+from sisr_core.model.grid import Array, Grid, Plane, Window
+from sisr_core.model.interpolation import interpolate
+from sisr_core.model.operator import Operator
+from sisr_core.plugin.hooks import hookimpl
+from sisr_core.plugin.method import Layer, Method, Problem
+from sisr_core.plugin.stage import Context, Stage
+from sisr_core.plugin.tiles import Layout, Tile
+
+__all__ = [
+    "Array",
+    "Blur",
+    "Context",
+    "Grid",
+    "Layer",
+    "Layout",
+    "Method",
+    "Operator",
+    "Plane",
+    "Problem",
+    "Stage",
+    "Tile",
+    "Window",
+    "compiled",
+    "hookimpl",
+    "inlined",
+    "interpolate",
+]

@@ -1,0 +1,26 @@
+"""The hooks through which a plugin offers methods and stages."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import pluggy
+
+from sisr_core.plugin.method import Method
+from sisr_core.plugin.stage import Stage
+
+PROJECT = "sisr"
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+
+@hookspec
+def sisr_methods() -> Iterable[type[Method]]:
+    """Return the plugin's method classes. Called once a process, when plugins are first needed."""
+    return ()
+
+
+@hookspec
+def sisr_stages() -> Iterable[type[Stage]]:
+    """Return the plugin's stage classes. Called once a process, when plugins are first needed."""
+    return ()

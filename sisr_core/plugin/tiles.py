@@ -1,0 +1,100 @@
+"""What flows through a pipeline: the layout of an image, and tiles of its pixels."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sisr_core.model.grid import Array, Shape, Window
+
+Frame = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that is known of an image before a pixel is read.
+
+    Attributes
+    ----------
+    shape
+        Height and width.
+    channels
+        Bands in each frame, alpha included.
+    frames
+        Lengths of the stack axes (time, depth), outermost first; empty for a single frame.
+    nodata
+        The value that marks a gap.
+    alpha
+        The channel that holds straight (not premultiplied) opacity; 0 marks a gap in all channels.
+    masked
+        Whether the image has a mask of its own, apart from nodata and alpha.
+    photo
+        Whether the three channels other than alpha are the red, green and blue of a photograph.
+    classes
+        Whether values are labels, between which nothing may be interpolated.
+    luma
+        Whether those three channels now hold Y, Cb and Cr.
+    """
+
+    shape: Shape
+    dtype: np.dtype[Any]
+    channels: int = 1
+    frames: tuple[int, ...] = ()
+    nodata: float | None = None
+    alpha: int | None = None
+    masked: bool = False
+    photo: bool = False
+    classes: bool = False
+    luma: bool = False
+
+    @property
+    def pixels(self) -> int:
+        """Pixels in one channel, over all frames."""
+        return math.prod((*self.frames, *self.shape))
+
+    @property
+    def colors(self) -> list[int]:
+        """The channels other than alpha."""
+        return [channel for channel in range(self.channels) if channel != self.alpha]
+
+    @property
+    def signals(self) -> list[int]:
+        """The channels that a method solves."""
+        return self.colors[:1] if self.luma else self.colors
+
+
+@dataclass(frozen=True)
+class Tile:
+    """One window of one frame.
+
+    Attributes
+    ----------
+    values
+        Array of shape (channels, height, width), in the image's units. Treat it as read-only.
+    valid
+        Boolean array of the same shape, false in gaps; None where there are none.
+    """
+
+    values: Array
+    window: Window
+    valid: NDArray[np.bool_] | None = None
+
+    def crop(self, window: Window) -> Tile:
+        """A view of a smaller window."""
+        index = (slice(None), *window.within(self.window))
+        return Tile(self.values[index], window, None if self.valid is None else self.valid[index])
+
+
+class Source(Protocol):
+    """Pixels that can be read window by window, from several threads at once."""
+
+    @property
+    def layout(self) -> Layout: ...
+
+    def read(self, frame: Frame, window: Window) -> Tile:
+        """Read a window. ``valid`` holds the mask only: nodata and alpha speak for themselves."""
+        ...
