@@ -1,0 +1,46 @@
+"""Training-free super-resolution whose result is still a measurement."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sisr_core._version import __version__
+from sisr_core.errors import SisrError, SisrWarning
+
+if TYPE_CHECKING:
+    from sisr_core.api import degrade, run_pipeline, upscale, upscale_file, upscale_with_report
+    from sisr_core.pipeline.graph import Node, Pipeline
+    from sisr_core.pipeline.report import Report
+    from sisr_core.tiling.memory import Result
+
+__all__ = [
+    "Node",
+    "Pipeline",
+    "Report",
+    "Result",
+    "SisrError",
+    "SisrWarning",
+    "__version__",
+    "degrade",
+    "run_pipeline",
+    "upscale",
+    "upscale_file",
+    "upscale_with_report",
+]
+
+_HOMES = {
+    "Node": "pipeline.graph",
+    "Pipeline": "pipeline.graph",
+    "Report": "pipeline.report",
+    "Result": "tiling.memory",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that ``sisr --help`` does not wait for NumPy and numba."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,1 @@
+"""The stage graph, its built-in stages, and binding it to an image."""

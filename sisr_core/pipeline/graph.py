@@ -1,0 +1,235 @@
+"""The pipeline: an immutable graph of named stages with named inputs."""
+
+from __future__ import annotations
+
+import graphlib
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from sisr_core.errors import ParameterError, PipelineError
+from sisr_core.pipeline import toml
+from sisr_core.pipeline.stages.survey import SurveyStage
+from sisr_core.plugin.discovery import registry
+from sisr_core.plugin.parameters import unknown
+from sisr_core.plugin.stage import Stage
+
+INPUT = "input"
+FORMAT = 1
+# Which stage holds each option of `upscale`, and under what name.
+_OPTIONS = {
+    **{name: ("survey", name) for name in ("scale", "method", "blur", "noise", "align", "params")},
+    "color": ("color", "mode"),
+    "dtype": ("restore", "dtype"),
+    "stretch": ("restore", "stretch"),
+}
+
+
+@dataclass(frozen=True)
+class Node:
+    """A stage in a pipeline. ``inputs`` maps its inputs to names of nodes, or to ``"input"``."""
+
+    name: str
+    stage: Stage
+    inputs: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, name: str, stage: str, inputs: Mapping[str, str], /, **parameters: Any) -> Node:
+        """A node of an installed stage, found by its name."""
+        return cls(name, registry().stage(stage).create(parameters), dict(inputs))
+
+
+@dataclass(frozen=True, init=False)
+class Pipeline:
+    """A graph of stages from the node ``"input"`` to the node named ``output``.
+
+    A cycle, a missing input or a bad parameter raises `ParameterError` here, before any work.
+
+    Examples
+    --------
+    >>> pipeline = Pipeline.standard(2, method="hqs", blur="gaussian:0.4")
+    >>> [node.name for node in pipeline.nodes][:3]
+    ['fill', 'color', 'survey']
+    """
+
+    nodes: tuple[Node, ...]
+    output: str
+
+    def __init__(self, nodes: Iterable[Node], output: str | None = None) -> None:
+        nodes = tuple(nodes)
+        if not nodes:
+            raise PipelineError("a pipeline needs at least one stage")
+        object.__setattr__(self, "output", nodes[-1].name if output is None else output)
+        object.__setattr__(self, "nodes", _ordered(nodes, self.output))
+
+    @classmethod
+    def standard(cls, scale: float, **options: Any) -> Pipeline:
+        """The pipeline that `upscale` runs. ``options`` are those of `with_options`."""
+        solved = {"image": "color", "survey": "survey"}
+        nodes = [
+            Node.of("fill", "fill", {"image": INPUT}),
+            Node.of("color", "color", {"image": "fill"}),
+            Node.of("survey", "survey", {"image": "color"}, scale=scale),
+            Node.of("solve", "solve", solved),
+            Node.of("chroma", "chroma", solved),
+            Node.of("merge", "merge", {"image": "solve", "chroma": "chroma", "survey": "survey"}),
+            Node.of("restore", "restore", {"image": "merge", "source": INPUT}),
+        ]
+        return cls(nodes).with_options(**options)
+
+    @classmethod
+    def degrading(cls, scale: float, **parameters: Any) -> Pipeline:
+        """The pipeline that `degrade` runs. ``parameters`` are those of the stage ``degrade``."""
+        return cls(
+            [
+                Node.of("fill", "fill", {"image": INPUT}),
+                Node.of("degrade", "degrade", {"image": "fill"}, scale=scale, **parameters),
+                Node.of("restore", "restore", {"image": "degrade", "source": INPUT}),
+            ]
+        )
+
+    def with_options(self, **options: Any) -> Pipeline:
+        """A copy with other options; one that is None is left as it is.
+
+        The options are ``scale``, ``method``, ``blur``, ``noise``, ``align``, ``params``,
+        ``color``, ``dtype`` and ``stretch``. ``params`` add to those already there, unless the
+        method changes.
+        """
+        changes: dict[str, dict[str, Any]] = {}
+        for option, value in options.items():
+            if option not in _OPTIONS:
+                raise ParameterError(unknown("option", option, _OPTIONS))
+            if value is None:
+                continue
+            kind, parameter = _OPTIONS[option]
+            holders = [node.name for node in self.nodes if node.stage.name == kind]
+            if len(holders) != 1:
+                raise PipelineError(
+                    f"{option} belongs to a {kind} stage, and the pipeline has {len(holders)}; "
+                    "set it in the pipeline itself"
+                )
+            changes.setdefault(holders[0], {})[parameter] = value
+        return Pipeline(
+            (_changed(node, changes.get(node.name)) for node in self.nodes), self.output
+        )
+
+    def with_stage(self, stage: str, /, *, after: str, **parameters: Any) -> Pipeline:
+        """A copy with a stage of one input between the node ``after`` and its readers."""
+        taken = {node.name for node in self.nodes}
+        names = (f"{stage}{number if number > 1 else ''}" for number in range(1, len(taken) + 2))
+        name = next(name for name in names if name not in taken)
+        port = registry().stage(stage).inputs[0]
+        moved = [
+            replace(node, inputs={k: name if v == after else v for k, v in node.inputs.items()})
+            for node in self.nodes
+        ]
+        added = Node.of(name, stage, {port: after}, **parameters)
+        return Pipeline([*moved, added], name if after == self.output else self.output)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of the pipeline's file."""
+        stages = {
+            node.name: {
+                "stage": node.stage.name,
+                "inputs": dict(node.inputs),
+                **node.stage.model_dump(mode="json", exclude_none=True),
+            }
+            for node in self.nodes
+        }
+        return {"format": FORMAT, "output": self.output, "stages": stages}
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Pipeline:
+        """The inverse of `to_dict`."""
+        version = content.get("format")
+        if type(version) is not int or version < 1:
+            raise PipelineError(f"not a sisr pipeline: it needs the line `format = {FORMAT}`")
+        if version > FORMAT:
+            raise PipelineError(f"format {version} is from a later release; upgrade sisr")
+        for key in content.keys() - {"format", "output", "stages"}:
+            raise PipelineError(unknown("key", key, ("format", "output", "stages")))
+        stages, output = content.get("stages"), content.get("output")
+        if not isinstance(stages, Mapping) or not isinstance(output, str | None):
+            raise PipelineError("a pipeline needs [stages.NAME] tables, and a name as its output")
+        return cls((_node(name, table) for name, table in stages.items()), output)
+
+    def to_toml(self) -> str:
+        return toml.dumps(self.to_dict())
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the pipeline as TOML."""
+        toml.write(Path(path), self.to_toml(), overwrite=overwrite)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Pipeline:
+        """Read a pipeline from TOML. The file is data: it can only name installed stages."""
+        try:
+            return cls.from_dict(toml.read(Path(path)))
+        except ParameterError as error:
+            raise PipelineError(f"{os.fspath(path)}: {error}") from None
+
+
+def _node(name: str, table: Any) -> Node:
+    if not isinstance(table, Mapping):
+        raise PipelineError(f"stages.{name} must be a table")
+    parameters = dict(table)
+    stage, inputs = parameters.pop("stage", name), parameters.pop("inputs", {})
+    if not isinstance(inputs, Mapping) or not all(
+        isinstance(text, str) for text in (stage, *inputs.values())
+    ):
+        raise PipelineError(f"stages.{name}: `stage` must be a name, and `inputs` a table of names")
+    try:
+        return Node.of(name, stage, inputs, **parameters)
+    except ParameterError as error:
+        raise PipelineError(f"stages.{name}: {error}") from None
+
+
+def _changed(node: Node, changes: dict[str, Any] | None) -> Node:
+    if not changes:
+        return node
+    values = dict(node.stage)
+    if isinstance(node.stage, SurveyStage):
+        same = changes.get("method", node.stage.method) == node.stage.method
+        given = changes.get("params", {})
+        if not isinstance(given, Mapping):
+            raise ParameterError(f"params must map names to values, not be {given!r}")
+        changes = {**changes, "params": {**(node.stage.params if same else {}), **given}}
+    return replace(node, stage=node.stage.create({**values, **changes}))
+
+
+def _ordered(nodes: tuple[Node, ...], output: str) -> tuple[Node, ...]:
+    """Check the wiring, and put each node after its inputs."""
+    named: dict[str, Node] = {}
+    for node in nodes:
+        if node.name in named or node.name == INPUT or node.name.startswith("@"):
+            raise PipelineError(f"the node name {node.name!r} is taken or reserved")
+        named[node.name] = node
+    surveys = {node.name for node in nodes if isinstance(node.stage, SurveyStage)}
+    for node in nodes:
+        if set(node.inputs) != set(node.stage.inputs):
+            raise PipelineError(
+                f"node {node.name!r} needs the inputs {', '.join(node.stage.inputs)}, "
+                f"not {', '.join(node.inputs) or 'none'}"
+            )
+        for source in node.inputs.values():
+            if source != INPUT and source not in named:
+                raise PipelineError(
+                    f"node {node.name!r}: {unknown('node', source, [INPUT, *named])}"
+                )
+    sorter = graphlib.TopologicalSorter({node.name: node.inputs.values() for node in nodes})
+    try:
+        order = tuple(named[name] for name in sorter.static_order() if name != INPUT)
+    except graphlib.CycleError as error:
+        raise PipelineError(f"the pipeline has a cycle: {' -> '.join(error.args[1])}") from None
+    for node in nodes:
+        for port, source in node.inputs.items():
+            if (port == "survey") != (source in surveys):
+                wanted = "a survey" if port == "survey" else "an image"
+                raise PipelineError(f"node {node.name!r}: {port!r} needs {wanted}, not {source!r}")
+    if output not in named or output in surveys:
+        raise PipelineError(f"output: {unknown('image node', output, named.keys() - surveys)}")
+    if len({getattr(node.stage, "align", None) for node in nodes} - {None}) > 1:
+        raise PipelineError("all stages of a pipeline must have the same `align`")
+    return order

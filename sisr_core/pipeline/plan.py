@@ -1,0 +1,175 @@
+"""A pipeline bound to one image: which windows a result needs, and computing it from them."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Collection, Mapping
+from functools import partial
+
+from sisr_core.errors import ParameterError, PluginError
+from sisr_core.model.grid import Align, Window
+from sisr_core.pipeline.graph import INPUT, Node, Pipeline
+from sisr_core.pipeline.sampling import Place, read_sample, sample_places
+from sisr_core.pipeline.stages.residual import Residual
+from sisr_core.pipeline.stages.restore import Restore
+from sisr_core.pipeline.stages.solve import Layers
+from sisr_core.pipeline.stages.survey import SurveyStage
+from sisr_core.plugin.stage import Context
+from sisr_core.plugin.survey import Survey
+from sisr_core.plugin.tiles import Frame, Layout, Source, Tile
+
+RESIDUAL = "@residual"
+LAYERS = "@layers"
+
+
+class OutOfReachError(LookupError):
+    """A source that holds only part of a scene was asked for another part."""
+
+
+class Plan:
+    """The layout of every node for one input, and the surveys.
+
+    Until `surveyed`, the surveys are outlines whose halos are the widest possible. Where they
+    apply, the nodes `RESIDUAL` and `LAYERS` are added to the pipeline's own.
+    """
+
+    def __init__(self, pipeline: Pipeline, layout: Layout) -> None:
+        self.pipeline = pipeline
+        self.align: Align = next(
+            (align for node in pipeline.nodes if (align := getattr(node.stage, "align", None))),
+            "center",
+        )
+        self.layouts = {INPUT: layout}
+        self._nodes: dict[str, Node] = {}
+        self.surveys: dict[str, Survey] = {}
+        for node in pipeline.nodes:
+            self._bind(node)
+        if not self.surveys:
+            return
+        name, survey = list(self.surveys.items())[-1]
+        surveyed = self._nodes[name].inputs["image"]
+        self.surveyed_layout = self.layouts[surveyed]
+        sizes = survey.coarse, survey.fine, self.surveyed_layout.channels
+        if sizes == (layout.shape, self.output.shape, layout.channels) and self._keeps_units():
+            inputs = {"source": INPUT, "image": pipeline.output, "survey": name}
+            self._bind(Node(RESIDUAL, Residual(), inputs))
+        if survey.method.layers and survey.fine == self.output.shape:
+            layers = Layers(names=tuple(survey.method.layers))
+            self._bind(Node(LAYERS, layers, {"image": surveyed, "survey": name}))
+
+    @property
+    def stretched(self) -> bool:
+        """Whether the result is mapped onto a display range, and so leaves the input's units."""
+        return any(isinstance(n.stage, Restore) and n.stage.stretch for n in self.pipeline.nodes)
+
+    def _keeps_units(self) -> bool:
+        source = self.layouts[INPUT]
+        same = self.output.channels == source.channels and not self.output.luma
+        return same and not self.stretched and not source.classes
+
+    def _bind(self, node: Node) -> None:
+        inputs = self._inputs(node)
+        self._nodes[node.name] = node
+        self.layouts[node.name] = node.stage.layout(inputs)
+        if isinstance(node.stage, SurveyStage):
+            self.surveys[node.name] = node.stage.outline(inputs["image"])
+        elif "survey" in inputs and node.stage.name in ("solve", "chroma", "layers"):
+            surveyed = self.layouts[self._nodes[node.inputs["survey"]].inputs["image"]]
+            if (inputs["image"].shape, inputs["image"].signals) != (
+                surveyed.shape,
+                surveyed.signals,
+            ):
+                raise ParameterError(f"node {node.name!r} reads another image than its survey does")
+
+    def _inputs(self, node: Node) -> dict[str, Layout]:
+        return {port: self.layouts[source] for port, source in node.inputs.items()}
+
+    @property
+    def output(self) -> Layout:
+        return self.layouts[self.pipeline.output]
+
+    @property
+    def survey(self) -> Survey | None:
+        """The last survey, if the pipeline has one."""
+        return next(reversed(self.surveys.values()), None)
+
+    def sample_footprints(self) -> list[Place]:
+        """The windows of the input that `surveyed` reads first."""
+        images = (self._nodes[name].inputs["image"] for name in self.surveys)
+        return [
+            (frame, self.footprint(frame, {image: window}))
+            for image in images
+            for frame, window in sample_places(self.layouts[image])
+        ]
+
+    def surveyed(self, source: Source) -> Plan:
+        """A copy whose surveys have read their samples of the source."""
+        plan = copy.copy(self)
+        plan.surveys = dict(self.surveys)
+        rounded = self.layouts[INPUT].dtype.kind != "f"
+        for name, node in self._nodes.items():
+            if isinstance(node.stage, SurveyStage):
+                image = node.inputs["image"]
+                tiles = read_sample(self.layouts[image], partial(plan._sample, source, image))
+                plan.surveys[name] = node.stage.measure(self.layouts[image], tiles, rounded=rounded)
+        return plan
+
+    def _sample(self, source: Source, name: str, frame: Frame, window: Window) -> Tile | None:
+        try:
+            return self.evaluate(source, frame, {name: window}, [name])[name]
+        except OutOfReachError:
+            return None
+
+    def footprint(self, frame: Frame, wanted: Mapping[str, Window]) -> Window:
+        """The window of the input that some windows of nodes are computed from."""
+        return self._trace(frame, wanted)[0]
+
+    def _trace(
+        self, frame: Frame, wanted: Mapping[str, Window]
+    ) -> tuple[Window, list[tuple[Node, Context, dict[str, Window]]]]:
+        """Walk back from the wanted windows; a node that several read computes their union once."""
+        windows, steps = dict(wanted), []
+        for name, node in reversed(self._nodes.items()):
+            if name not in windows:
+                continue
+            survey = self.surveys.get(node.inputs.get("survey", ""))
+            context = Context(
+                self._inputs(node), self.layouts[name], self.align, frame, windows[name], survey
+            )
+            needs = {
+                port: node.stage.needs(port, context) for port in node.inputs if port != "survey"
+            }
+            for port, window in needs.items():
+                source = node.inputs[port]
+                windows[source] = window.union(windows.get(source, window))
+            steps.append((node, context, needs))
+        return windows[INPUT], steps[::-1]
+
+    def evaluate(
+        self, source: Source, frame: Frame, wanted: Mapping[str, Window], outputs: Collection[str]
+    ) -> dict[str, Tile]:
+        """Compute the ``outputs`` among the ``wanted`` windows of nodes, from one read."""
+        window, steps = self._trace(frame, wanted)
+        used = set(outputs)
+        for node, _, _ in reversed(steps):
+            if node.name in used:
+                used.update(node.inputs.values())
+        tiles = {INPUT: source.read(frame, window)}
+        for node, context, needs in steps:
+            if node.name in used:
+                inputs = {port: tiles[node.inputs[port]].crop(need) for port, need in needs.items()}
+                tiles[node.name] = _checked(node.stage.apply(inputs, context), node, context)
+        return {name: tiles[name].crop(wanted[name]) for name in outputs}
+
+
+def _checked(tile: object, node: Node, context: Context) -> Tile:
+    if (
+        not isinstance(tile, Tile)
+        or tile.window.union(context.window) != tile.window
+        or tile.values.shape != (context.output.channels, *tile.window.shape)
+    ):
+        raise PluginError(
+            f"stage {node.stage.name!r} must return a Tile of {context.output.channels} channels "
+            f"that covers {context.window}"
+        )
+    return tile

@@ -1,0 +1,112 @@
+"""The bounded, deterministic sample of a scene that a survey reads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from sisr_core.model.grid import Array, Window
+from sisr_core.pipeline.values import validity
+from sisr_core.plugin.tiles import Frame, Layout, Source, Tile
+
+Place = tuple[Frame, Window]
+_BUDGET = 2**19
+_SIDE = 128
+_LATTICES = (4, 11, 32)
+_MAX_FRAMES = 16
+_GOLDEN = 0.6180339887498949
+
+
+def sample_places(layout: Layout, lattice: int = _LATTICES[0]) -> list[Place]:
+    """Whole frames if they are small, else a staggered lattice of windows.
+
+    The windows share rows, which spares a striped file, and lie on multiples of their side, which
+    spares a chunked one.
+    """
+    height, width = layout.shape
+    frames = int(np.prod(layout.frames))
+    budget = _BUDGET * 8 // max(layout.channels, 8)
+
+    def frame(share: float) -> Frame:
+        return tuple(map(int, np.unravel_index(int(share * frames), layout.frames)))
+
+    if height * width <= max(budget, _SIDE**2):
+        most = _MAX_FRAMES if lattice == _LATTICES[0] else lattice**2
+        if lattice == _LATTICES[0]:
+            most = min(most, max(1, budget // (height * width)))
+        count = min(frames, most)
+        return [(frame((k + 0.5) / count), Window.whole(layout.shape)) for k in range(count)]
+    side = _SIDE if budget >= _BUDGET // 2 else _SIDE // 2
+    rows, columns = max(height // side, 1), max(width // side, 1)
+    places = []
+    for i, j in np.ndindex(lattice, lattice):
+        top = int((i + 0.5) / lattice * rows) * side
+        left = int((j + (0.5 + i * _GOLDEN) % 1) / lattice * columns) * side
+        window = Window(top, left, min(top + side, height), min(left + side, width))
+        places.append((frame((0.5 + (i * lattice + j) * _GOLDEN) % 1), window))
+    return list(dict.fromkeys(places))
+
+
+def read_sample(layout: Layout, read: Callable[[Frame, Window], Tile | None]) -> list[Tile]:
+    """Read the sample; where it is nearly all gaps or flat, search a finer lattice for more.
+
+    ``read`` returns None for a window that is out of reach.
+    """
+    first = sample_places(layout)
+    tiles = [tile for place in first if (tile := read(*place)) is not None]
+    useful, seen = sum(map(_has_content, tiles)), set(first)
+    for lattice in _LATTICES[1:]:
+        if 4 * useful >= len(first):
+            break
+        for place in sample_places(layout, lattice):
+            if place not in seen and useful < len(first):
+                seen.add(place)
+                tile = read(*place)
+                if tile is not None and _has_content(tile):
+                    tiles.append(tile)
+                    useful += 1
+    return tiles
+
+
+def _has_content(tile: Tile) -> bool:
+    planes = (valid_values([tile], channel) for channel in range(len(tile.values)))
+    return any(values.size and values.min() != values.max() for values in planes)
+
+
+def valid_values(tiles: Iterable[Tile], channel: int) -> Array:
+    """The measurements of one channel, in one flat array."""
+    return np.concatenate(
+        [
+            tile.values[channel].ravel()
+            if tile.valid is None
+            else tile.values[channel][tile.valid[channel]]
+            for tile in tiles
+        ]
+    )
+
+
+def robust_range(values: Array) -> tuple[float, float]:
+    """The offset and the span of the bulk of some values; outliers lie beyond."""
+    if values.size == 0:
+        return 0.0, 1.0
+    ordered = np.sort(values.astype(np.promote_types(values.dtype, np.float32)))
+    trim = values.size // 1000
+    low, high = float(ordered[trim]), float(ordered[-1 - trim])
+    whole = float(ordered[-1]) - float(ordered[0])
+    # A few spots on an empty background are the picture, not outliers.
+    span = high - low if high - low > 1e-6 * whole else whole
+    return low, span or 1.0
+
+
+def display_range(source: Source) -> tuple[float, float]:
+    """One low and one high value between which the bulk of all of an image's channels lies."""
+    layout = source.layout
+
+    def read(frame: Frame, window: Window) -> Tile:
+        tile = source.read(frame, window)
+        return Tile(tile.values, window, validity(tile, layout))
+
+    tiles = read_sample(layout, read)
+    low, span = robust_range(np.concatenate([valid_values(tiles, c) for c in layout.colors]))
+    return low, low + span

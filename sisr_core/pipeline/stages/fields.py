@@ -1,0 +1,55 @@
+"""Parameter types that several stages share."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
+
+from sisr_core.errors import ParameterError
+from sisr_core.model.blur import Blur
+from sisr_core.model.grid import Align
+
+MAX_SCALE = 16
+
+
+def _number(value: Any) -> float:
+    try:
+        return math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def _is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().lower() == "auto"
+
+
+def _scale(value: Any) -> float:
+    if not 1 < _number(value) <= MAX_SCALE:
+        raise ParameterError(f"scale must be above 1 and at most {MAX_SCALE}, not {value!r}")
+    return float(value)
+
+
+def _noise(value: Any) -> float:
+    if not 0 <= _number(value) < math.inf:
+        raise ParameterError(f"noise must be a standard deviation of 0 or more, not {value!r}")
+    return float(value)
+
+
+def _stored(blur: Blur | str) -> Any:
+    return list(map(list, blur.psf)) if isinstance(blur, Blur) and blur.psf else str(blur)
+
+
+Scale = Annotated[float, BeforeValidator(_scale), Field(description="The factor, up to 16")]
+Alignment = Annotated[Align, Field(description="center: same area; corner: as after x[::s, ::s]")]
+Noise = Annotated[float, BeforeValidator(_noise)]
+NoiseOrAuto = Annotated[
+    float | Literal["auto"], BeforeValidator(lambda v: "auto" if _is_auto(v) else _noise(v))
+]
+KnownBlur = Annotated[Blur, PlainValidator(lambda v: Blur.parse(v)), PlainSerializer(_stored)]
+BlurOrAuto = Annotated[
+    Blur | Literal["auto"],
+    PlainValidator(lambda v: "auto" if _is_auto(v) else Blur.parse(v)),
+    PlainSerializer(_stored),
+]

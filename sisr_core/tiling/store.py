@@ -1,0 +1,84 @@
+"""Finished blocks on disk, one raw file each, from which any format is then written."""
+
+from __future__ import annotations
+
+import secrets
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sisr_core.model.grid import Window
+from sisr_core.plugin.tiles import Frame, Layout, Tile
+from sisr_core.tiling.blocks import Blocks
+
+
+@dataclass(frozen=True)
+class BlockStore:
+    """A sink, and then a source.
+
+    A block's file holds its planes in C order, little-endian, then, if the layout is masked, one
+    byte a value for the mask. A uniform block, such as one of nodata, is stored as a single pixel.
+    """
+
+    folder: Path
+    layout: Layout
+    blocks: Blocks
+
+    @property
+    def _stored(self) -> np.dtype[np.generic]:
+        return self.layout.dtype.newbyteorder("<")
+
+    @property
+    def _pixel_bytes(self) -> int:
+        return self.layout.channels * (self.layout.dtype.itemsize + self.layout.masked)
+
+    def create(self) -> None:
+        self.folder.mkdir(exist_ok=True)
+
+    def holds(self, index: int) -> bool:
+        """Whether a block is there and whole."""
+        height, width = self.blocks.place(index)[1].shape
+        path = self.folder / str(index)
+        sizes = self._pixel_bytes, self._pixel_bytes * height * width
+        return path.exists() and path.stat().st_size in sizes
+
+    def write(self, frame: Frame, tile: Tile) -> None:
+        (index,) = self.blocks.touching(frame, tile.window)
+        parts = [np.ascontiguousarray(tile.values, self._stored)]
+        if self.layout.masked:
+            parts.append(
+                np.ones(tile.values.shape, bool) if tile.valid is None else tile.valid.copy()
+            )
+        bits = [part.view(f"u{part.itemsize}") for part in parts]
+        if all((p[:, -1] == p[:, 0, :1]).all() and (p == p[:, :1, :1]).all() for p in bits):
+            parts = [part[:, :1, :1].copy() for part in parts]
+        # A cluster may run one block twice, so each writer has a temporary name of its own.
+        temporary = self.folder / f"{index}.{secrets.token_hex(4)}"
+        with temporary.open("wb") as file:
+            for part in parts:
+                file.write(part.data)
+        temporary.replace(self.folder / str(index))
+
+    def read(self, frame: Frame, window: Window) -> Tile:
+        shape = self.layout.channels, *window.shape
+        values = np.empty(shape, self.layout.dtype)
+        valid = np.empty(shape, bool) if self.layout.masked else None
+        for index in self.blocks.touching(frame, window):
+            block, path = self.blocks.place(index)[1], self.folder / str(index)
+            part = block.overlap(window)
+            rows, columns = part.within(block)
+            height, width = block.shape
+            if path.stat().st_size == self._pixel_bytes:
+                rows, columns, height, width = slice(0, 1), slice(0, 1), 1, 1
+            with path.open("rb") as file:
+                start = 0
+                for out in [values] if valid is None else [values, valid]:
+                    strip = np.empty((rows.stop - rows.start, width), out.dtype.newbyteorder("<"))
+                    for plane in out:
+                        file.seek(start + rows.start * width * out.itemsize)
+                        if file.readinto(strip.data) != strip.nbytes:
+                            raise OSError(f"the block {path} was cut short")
+                        plane[part.within(window)] = strip[:, columns]
+                        start += height * width * out.itemsize
+        return Tile(values, window, valid)
