@@ -1,0 +1,99 @@
+"""Half quadratic splitting, with a guided filter as the prior's step."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from sisr_core.plugin import Method, Plane, Problem, hookimpl
+from sisr_core.priors import extrapolate, guided_filter
+
+# The step between neighbouring pixels, and the noise, at which the constants below were fitted.
+_USUAL_DETAIL = 0.07
+_USUAL_NOISE = 0.02
+
+
+class Hqs(Method):
+    name = "hqs"
+    summary = "Data steps in turn with a guided filter; the fastest"
+    citation = (
+        "K. Cheng, J. Du, H. Zhou, D. Zhao, H. Qin, "
+        "Image super-resolution based on half quadratic splitting, "
+        "Infrared Physics & Technology, 2020, doi:10.1016/j.infrared.2020.103193"
+    )
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "paper": {
+            "iterations": 20,
+            "epsilon": 1e-3,
+            "decay": 1,
+            "momentum": 0,
+            "final_data_step": False,
+            "smooth_step": False,
+        },
+    }
+
+    iterations: int = Field(8, ge=1, le=200, description="Rounds of data step and filter")
+    epsilon: float | None = Field(
+        None,
+        gt=0,
+        le=10,
+        description="Variance below which the filter smooths (ε), in the middle round; "
+        "by default it follows the scale and the picture",
+    )
+    decay: float = Field(
+        40, ge=1, le=1e4, description="Factor by which ε falls from the first round to the last"
+    )
+    momentum: float | None = Field(
+        None, ge=0, le=0.95, description="Share of the last move repeated; by default by the scale"
+    )
+    mu: float | None = Field(
+        None, gt=0, le=100, description="Trust in the prior (μ); by default it follows the noise"
+    )
+    final_data_step: bool = Field(True, description="End on the data, not on the filter")
+    smooth_step: bool = Field(True, description="Spread the data step where the blur is narrow")
+
+    def halo(self, reach: int, scale: float) -> int:
+        return reach + 1 + math.ceil(2.5 * math.sqrt(self.iterations) / scale)
+
+    def solve(self, problem: Problem) -> Plane:
+        mu = self.mu or _mu(problem)
+        epsilon = self.epsilon or _epsilon(problem)
+        momentum = min(0.2 * (problem.scale - 1), 0.8) if self.momentum is None else self.momentum
+        schedule = epsilon * self.decay ** np.linspace(0.5, -0.5, self.iterations)
+
+        estimate, previous = problem.interpolated(), None
+        for round_, threshold in enumerate(schedule, 1):
+            estimate = problem.data_step(estimate, mu, smooth=self.smooth_step)
+            estimate = guided_filter(estimate, threshold, overwrite=True)
+            if momentum and round_ < self.iterations:
+                previous = extrapolate(estimate, previous, momentum)
+        if not self.final_data_step:
+            return estimate
+        # No filter follows this step, so it must let in less of the noise.
+        mu *= 1 + 10 * min(1, 100 * problem.noise)
+        return problem.data_step(estimate, mu, smooth=self.smooth_step)
+
+
+def _epsilon(problem: Problem) -> float:
+    """The variance in a 3×3 window falls with the scale, and the threshold with it.
+
+    A smooth picture has no sharp edges to find, and at a small scale the filter would carve its
+    slopes into steps. A higher threshold keeps the filter linear there.
+    """
+    smoothness = _USUAL_DETAIL / min(max(problem.detail, 0.02), 0.14)
+    return float(0.011 * (problem.scale / 3) ** -2.3 * smoothness ** (2 / problem.scale**2))
+
+
+def _mu(problem: Problem) -> float:
+    """A 3×3 filter removes less of the noise at a larger scale, so less of it may come in."""
+    noise, detail = problem.noise / _USUAL_NOISE, problem.detail / _USUAL_DETAIL
+    return float(1e-3 + 0.6 * noise**1.35 * detail**-0.8 * (min(problem.scale, 5) / 3) ** 2.6)
+
+
+@hookimpl
+def sisr_methods() -> list[type[Method]]:
+    return [Hqs]
