@@ -1,0 +1,3 @@
+from sisr_core.cli import main
+
+main()

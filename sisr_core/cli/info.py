@@ -1,0 +1,62 @@
+"""``sisr info``"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument
+
+from sisr_core.cli import options as shared
+from sisr_core.cli.console import print_json, say
+
+_WIDTH = 110
+
+
+def info(
+    source: Annotated[Path, Argument(metavar="FILE")],
+    series: shared.Series = None,
+    thermal: shared.Thermal = "auto",
+    json: shared.Json = False,
+) -> None:
+    """Show an image's axes, type, calibration and mask, and how it was made."""
+    from sisr_core import io
+
+    reading: dict[str, Any] = {"series": series, "thermal": thermal}
+    with io.open_image(source, **reading) as image:
+        facts = image.describe()
+    if json:
+        print_json(facts)
+        return
+    for notice in facts.pop("notices"):
+        say(notice, "notice")
+    print("\n".join(_lines(facts, "")))
+
+
+def _lines(facts: dict[str, Any], indent: str) -> Iterator[str]:
+    """Nested facts as an outline; what fits on a line stays on one."""
+    for key, value in facts.items():
+        if value is None or value in ({}, [], ""):
+            continue
+        line = f"{indent}{key}: {_inline(value)}"
+        if isinstance(value, list) and isinstance(value[0], dict):
+            value = dict(enumerate(value))
+        if isinstance(value, dict) and len(line) > _WIDTH:
+            yield f"{indent}{key}:"
+            yield from _lines(value, indent + "  ")
+        else:
+            yield line
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{k} {_nested(v)}" for k, v in value.items() if v not in (None, {}, []))
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_nested, value))
+    # Control characters in a file's own text must not reach the terminal.
+    return "".join(c if c.isprintable() else " " for c in str(value))
+
+
+def _nested(value: Any) -> str:
+    return f"({_inline(value)})" if isinstance(value, dict | list | tuple) else _inline(value)

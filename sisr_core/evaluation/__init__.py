@@ -1,0 +1,1 @@
+"""Metrics, the papers' protocols, ranking and comparison sheets."""

@@ -1,0 +1,46 @@
+"""The sheet of one run: its input, bicubic and its result, at the most detailed places."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sisr_core.evaluation.sheet import PANEL, Row, detailed_windows
+from sisr_core.model.grid import Align, Grid, Window
+from sisr_core.model.interpolation import interpolate
+from sisr_core.pipeline.sampling import sample_places
+from sisr_core.pipeline.values import measurements
+from sisr_core.plugin.tiles import Frame, Source
+
+_PLACES = 3
+_ZOOM = 2
+
+
+def detailed_places(source: Source, side: int, count: int) -> list[tuple[Frame, Window]]:
+    """The most detailed windows within the survey's sample of a scene."""
+    found = []
+    for frame, area in sample_places(source.layout):
+        planes = measurements(source, frame, area)
+        plane = planes.mean(axis=0) if len(planes) == 3 else planes[0]
+        for score, (top, left, bottom, right) in detailed_windows(plane, side, count):
+            window = Window(area.top + top, area.left + left, area.top + bottom, area.left + right)
+            found.append((-score, frame, window))
+    return [(frame, window) for _, frame, window in sorted(found)[:count]]
+
+
+def before_after(source: Source, result: Source, label: str, align: Align) -> list[Row]:
+    coarse, fine = source.layout.shape, result.layout.shape
+    side = max(8, round(PANEL / _ZOOM * coarse[0] / fine[0]))
+    rows = []
+    for frame, window in detailed_places(source, side, _PLACES):
+        grid = Grid.of(coarse, fine, align, window.grown(3, coarse))
+        shown = window.covering(coarse, fine)
+        before = measurements(source, frame, grid.coarse_window)
+        inner = (slice(None), *shown.within(grid.fine_window))
+        bicubic = np.array([interpolate(plane, grid) for plane in before])
+        panels = {
+            "input": grid.repeat(before)[inner],
+            "bicubic": bicubic[inner],
+            label: measurements(result, frame, shown),
+        }
+        rows.append(Row(f"frame {frame}, {window}" if frame else str(window), panels))
+    return rows
