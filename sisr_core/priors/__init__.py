@@ -2,5 +2,13 @@
 
 from sisr_core.priors.guided import guided_filter
 from sisr_core.priors.momentum import extrapolate
+from sisr_core.priors.patches import Matches, average_patches, find_matches, gather_patches
 
-__all__ = ["extrapolate", "guided_filter"]
+__all__ = [
+    "Matches",
+    "average_patches",
+    "extrapolate",
+    "find_matches",
+    "gather_patches",
+    "guided_filter",
+]
