@@ -14,6 +14,7 @@ from sisr_core.errors import ParameterError
 from sisr_core.model.blur import Blur
 from sisr_core.model.detail import Sample, estimate_detail
 from sisr_core.model.grid import Window, enlarged_shape
+from sisr_core.model.noise import estimate_noise
 from sisr_core.pipeline.sampling import robust_range, valid_values
 from sisr_core.pipeline.stages.color import LUMA_NOISE
 from sisr_core.pipeline.stages.fields import Alignment, BlurOrAuto, NoiseOrAuto, Scale
@@ -97,7 +98,12 @@ class SurveyStage(Stage):
         resolution = share / math.sqrt(12) if rounded else 0.0
         band = Band(SAFE_BLUR, resolution, offset, span, resolution=resolution)
         if self.noise == "auto":
-            band = replace(band, noise_origin="fallback")
+            noise = estimate_noise(samples)
+            band = replace(
+                band,
+                noise=max(span * (noise or 0), resolution),
+                noise_origin="fallback" if noise is None else "estimated",
+            )
         else:
             band = replace(band, noise=self.noise * share)
         if self.blur == "auto":
