@@ -228,13 +228,13 @@ def upscale_file(
         name: Path(p) for name, p in ((RESIDUAL, residual), (LAYERS, layers)) if p is not None
     }
     how = Execution(tile, workers, scheduler, overwrite, resume, cog, progress)
-    reading = {
-        k: v
-        for k, v in {"nodata": checked_nodata(nodata), "channel_axis": channel_axis}.items()
-        if v is not None
-    }
     with io.open_image(
-        source, series=series, thermal=thermal, target=Path(target), **reading
+        source,
+        series=series,
+        thermal=thermal,
+        target=Path(target),
+        nodata=checked_nodata(nodata),
+        channel_axis=channel_axis,
     ) as image:
         if stretch:
             pipeline = pipeline.with_options(stretch=display_range(image))

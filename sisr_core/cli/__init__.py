@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from sisr_core._version import __version__
-from sisr_core.cli import compare, degrade, info, methods, pipeline, upscale
+from sisr_core.cli import bench, compare, degrade, info, methods, pipeline, rank, upscale
 from sisr_core.cli.console import guarded
 
 app = typer.Typer(
@@ -25,6 +25,8 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     upscale.upscale,
     degrade.degrade,
     compare.compare,
+    rank.rank,
+    bench.bench,
     info.info,
     methods.methods,
     pipeline.pipeline,

@@ -25,18 +25,12 @@ class Batch:
             ) from None
 
 
-def plan_batch(inputs: Sequence[str], output: str, extension: str | None) -> Batch | None:
-    """The pairs of a batch, or None if the paths name one file and its output."""
-    from sisr_core.io.folders import images_in, is_folder, output_name, writes
+def images_among(inputs: Sequence[str]) -> list[Path]:
+    """The files named, and the images in the folders named."""
+    from sisr_core.io.folders import images_in, is_folder
 
-    folder, sources = Path(output), [Path(name) for name in inputs]
-    into_folder = is_folder(folder) or (output.endswith(("/", os.sep)) and not writes(folder))
-    if len(sources) == 1 and not is_folder(sources[0]) and not into_folder:
-        return None
-    if not into_folder and (os.path.lexists(folder) or writes(folder)):
-        raise ParameterError(f"several inputs need a folder as their output, not {folder}")
     files = []
-    for source in sources:
+    for source in map(Path, inputs):
         if not is_folder(source):
             files.append(source)
             continue
@@ -47,6 +41,20 @@ def plan_batch(inputs: Sequence[str], output: str, extension: str | None) -> Bat
             say(f"{source}: left out {len(others)} that are not images: {names}", "notice")
     if not files:
         raise ParameterError(f"there are no images in {', '.join(inputs)}")
+    return files
+
+
+def plan_batch(inputs: Sequence[str], output: str, extension: str | None) -> Batch | None:
+    """The pairs of a batch, or None if the paths name one file and its output."""
+    from sisr_core.io.folders import is_folder, output_name, writes
+
+    folder, sources = Path(output), [Path(name) for name in inputs]
+    into_folder = is_folder(folder) or (output.endswith(("/", os.sep)) and not writes(folder))
+    if len(sources) == 1 and not is_folder(sources[0]) and not into_folder:
+        return None
+    if not into_folder and (os.path.lexists(folder) or writes(folder)):
+        raise ParameterError(f"several inputs need a folder as their output, not {folder}")
+    files = images_among(inputs)
     pairs: dict[str, tuple[Path, Path]] = {}
     resolved = {file.resolve() for file in files}
     for file in dict.fromkeys(files):

@@ -9,6 +9,7 @@ import math
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec
 
 import typer
@@ -26,11 +27,16 @@ def say(message: str, kind: str = "") -> None:
     print(f"{kind}: " * bool(kind) + " ".join(message.splitlines()), file=sys.stderr, flush=True)
 
 
-def say_findings(report: Report) -> None:
+def say_about(path: Path, message: str, kind: str) -> None:
+    """One line that names its file, if the message does not already."""
+    say(message if path.name in message else f"{path}: {message}", kind)
+
+
+def say_findings(report: Report, source: Path) -> None:
     for notice in report.notices:
-        say(notice, "notice")
+        say_about(source, notice, "notice")
     for warning in report.warnings:
-        say(warning, "warning")
+        say_about(source, warning, "warning")
 
 
 def print_json(data: Any) -> None:

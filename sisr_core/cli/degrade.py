@@ -46,7 +46,7 @@ def degrade(
             overwrite=overwrite,
             progress=progress,
         )
-    say_findings(report)
+    say_findings(report, source)
     say(f"{target}: {report}")
     if json:
         print_json({"input": str(source), "output": str(target), **report.to_dict()})

@@ -24,6 +24,9 @@ Scale = Annotated[float | None, _text("S", "The factor: above 1, up to 16.", "--
 Method = Annotated[
     str | None, _text("NAME", "auto (default), or one of `sisr methods`.", "--method", "-m")
 ]
+Methods = Annotated[
+    list[str] | None, _text("NAME", "Methods: repeat the flag, or use commas.", "--method", "-m")
+]
 Blur = Annotated[str | None, _text("BLUR", f"auto (default), {BLURS}.", "--blur")]
 Noise = Annotated[
     str | None, _text("SIGMA", "auto (default), or a deviation in the image's units.", "--noise")
@@ -74,6 +77,10 @@ def read_blur(text: str | None) -> Any:
         if layout.channels > 1 or layout.pixels > MAX_PSF_SIDE**2 or set(layout.frames) - {1}:
             raise ParameterError(f"{text}: a PSF is one grey plane, up to {MAX_PSF_SIDE} a side")
         return image.read((0,) * len(layout.frames), Window.whole(layout.shape)).values[0]
+
+
+def read_methods(lists: list[str] | None) -> list[str]:
+    return [name.strip() for names in lists or () for name in names.split(",") if name.strip()]
 
 
 def read_params(pairs: list[str] | None) -> dict[str, str] | None:

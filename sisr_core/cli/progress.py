@@ -17,8 +17,8 @@ _LONGEST_LOG_SECONDS = 60.0
 
 
 class _Meter:
-    def __init__(self, resources: contextlib.ExitStack) -> None:
-        self._resources = resources
+    def __init__(self, resources: contextlib.ExitStack, unit: str | None) -> None:
+        self._resources, self._unit = resources, unit
         self._opened = self._phase_started = time.monotonic()
         self._phase, self._done_before = "", 0
         self._next_log = _FIRST_LOG_SECONDS
@@ -32,7 +32,8 @@ class _Meter:
         elapsed, text = now - self._opened, ""
         if done > self._done_before and now > self._phase_started:
             rate = (done - self._done_before) / (now - self._phase_started)
-            text = f"{rate / 1e6:.3g} Mpx/s, {timedelta(seconds=round((total - done) / rate))} left"
+            count = f"{done} of {total} {self._unit}" if self._unit else f"{rate / 1e6:.3g} Mpx/s"
+            text = f"{count}, {timedelta(seconds=round((total - done) / rate))} left"
         if sys.stderr.isatty():
             if elapsed > _QUIET_SECONDS and (self._bar or done < total):
                 self._draw(phase, done, total, text)
@@ -61,7 +62,7 @@ class _Meter:
 
 
 @contextlib.contextmanager
-def progress_meter() -> Iterator[Callable[[str, int, int], None]]:
-    """A `Progress` callback that stays silent while the work is short."""
+def progress_meter(unit: str | None = None) -> Iterator[Callable[[str, int, int], None]]:
+    """A `Progress` callback that stays silent while the work is short; it counts pixels or ``unit``."""
     with contextlib.ExitStack() as resources, compile_notice():
-        yield _Meter(resources)
+        yield _Meter(resources, unit)

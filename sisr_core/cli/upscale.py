@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option
 
 from sisr_core.cli import options as shared
 from sisr_core.cli.batch import plan_batch
-from sisr_core.cli.console import print_json, say, say_findings
+from sisr_core.cli.console import print_json, say, say_about, say_findings
 from sisr_core.cli.progress import progress_meter
 from sisr_core.errors import ParameterError, SisrError
 
@@ -115,7 +115,7 @@ def upscale(
         try:
             outcomes.append(_one(source, target, reading, settings, None))
         except SisrError as error:
-            say(str(error) if source.name in str(error) else f"{source}: {error}", "error")
+            say_about(source, str(error), "error")
             outcomes.append({**names, "error": str(error)})
     failed = [Path(outcome["input"]).name for outcome in outcomes if "error" in outcome]
     listed = f": {', '.join(failed[:10])}{', ...' * (len(failed) > 10)}" if failed else ""
@@ -158,7 +158,7 @@ def _one(
         seconds = time.perf_counter() - started
         if sheet is not None:
             _write_sheet(sheet, source, target, reading, report, settings["overwrite"])
-    say_findings(report)
+    say_findings(report, source)
     say(f"{target}: {report}, {seconds:.1f} s")
     return {"input": str(source), "output": str(target), **report.to_dict(), "seconds": seconds}
 
@@ -175,13 +175,9 @@ def _write_sheet(
     from sisr_core.evaluation.before_after import before_after
     from sisr_core.evaluation.sheet import write_sheet
 
-    reading = {k: v for k, v in reading.items() if v is not None}
-    axis = {
-        k: v for k, v in reading.items() if k == "channel_axis" and target.suffix.lower() == ".npy"
-    }
     with (
         io.open_image(source, target=target, **reading) as before,
-        io.open_image(target, **axis) as after,
+        io.open_image(target, channel_axis=reading["channel_axis"]) as after,
     ):
         rows = before_after(before, after, f"sisr {report.method or ''}", report.align)
     write_sheet(sheet, rows, overwrite=overwrite)

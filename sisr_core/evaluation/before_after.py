@@ -4,32 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from sisr_core.evaluation.sheet import PANEL, Row, detailed_windows
-from sisr_core.model.grid import Align, Grid, Window
+from sisr_core.evaluation.sheet import CROP, Row, detailed_places
+from sisr_core.model.grid import Align, Grid
 from sisr_core.model.interpolation import interpolate
-from sisr_core.pipeline.sampling import sample_places
 from sisr_core.pipeline.values import measurements
-from sisr_core.plugin.tiles import Frame, Source
+from sisr_core.plugin.tiles import Source
 
 _PLACES = 3
-_ZOOM = 2
-
-
-def detailed_places(source: Source, side: int, count: int) -> list[tuple[Frame, Window]]:
-    """The most detailed windows within the survey's sample of a scene."""
-    found = []
-    for frame, area in sample_places(source.layout):
-        planes = measurements(source, frame, area)
-        plane = planes.mean(axis=0) if len(planes) == 3 else planes[0]
-        for score, (top, left, bottom, right) in detailed_windows(plane, side, count):
-            window = Window(area.top + top, area.left + left, area.top + bottom, area.left + right)
-            found.append((-score, frame, window))
-    return [(frame, window) for _, frame, window in sorted(found)[:count]]
 
 
 def before_after(source: Source, result: Source, label: str, align: Align) -> list[Row]:
     coarse, fine = source.layout.shape, result.layout.shape
-    side = max(8, round(PANEL / _ZOOM * coarse[0] / fine[0]))
+    side = max(8, round(CROP * coarse[0] / fine[0]))
     rows = []
     for frame, window in detailed_places(source, side, _PLACES):
         grid = Grid.of(coarse, fine, align, window.grown(3, coarse))

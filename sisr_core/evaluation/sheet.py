@@ -11,9 +11,13 @@ import numpy as np
 from sisr_core.errors import WriteError
 from sisr_core.files import check_free, whole_file
 from sisr_core.model.grid import Array, Window
+from sisr_core.pipeline.sampling import sample_places
+from sisr_core.pipeline.values import measurements
+from sisr_core.plugin.tiles import Frame, Source
 
-PANEL = 384
-"""The side of a crop on the sheet, in its pixels."""
+CROP = 128
+"""The side of a crop that fills a panel, three of the sheet's pixels to one of its own."""
+_PANEL = 3 * CROP
 _GAP = 6
 _LABEL = 24
 _BACKGROUND = (32, 32, 32)
@@ -52,6 +56,18 @@ def detailed_windows(plane: Array, side: int, count: int) -> list[tuple[float, W
     return found
 
 
+def detailed_places(source: Source, side: int, count: int) -> list[tuple[Frame, Window]]:
+    """The most detailed windows within the survey's sample of a scene."""
+    found = []
+    for frame, area in sample_places(source.layout):
+        planes = measurements(source, frame, area)
+        plane = planes.mean(axis=0) if len(planes) == 3 else planes[0]
+        for score, (top, left, bottom, right) in detailed_windows(plane, side, count):
+            window = Window(area.top + top, area.left + left, area.top + bottom, area.left + right)
+            found.append((-score, frame, window))
+    return [(frame, window) for _, frame, window in sorted(found)[:count]]
+
+
 def check_sheet(path: Path, *, overwrite: bool, others: Sequence[Path] = ()) -> None:
     """Refuse a sheet's path before any work; ``others`` are the run's inputs and outputs."""
     if any(path.resolve() == other.resolve() for other in others):
@@ -67,7 +83,7 @@ def write_sheet(path: Path, rows: Sequence[Row], *, overwrite: bool) -> None:
 
     check_sheet(path, overwrite=overwrite)
     columns = max(len(row.panels) for row in rows)
-    pitch = PANEL + _GAP, PANEL + _GAP + 2 * _LABEL
+    pitch = _PANEL + _GAP, _PANEL + _GAP + 2 * _LABEL
     sheet = Image.new("RGB", (_GAP + columns * pitch[0], len(rows) * pitch[1]), _BACKGROUND)
     draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(15)
     for i, row in enumerate(rows):
@@ -77,7 +93,7 @@ def write_sheet(path: Path, rows: Sequence[Row], *, overwrite: bool) -> None:
         for j, (label, values) in enumerate(row.panels.items()):
             left = _GAP + j * pitch[0]
             picture = Image.fromarray(_shown(values, low, high))
-            size = [max(1, round(n * PANEL / max(picture.size))) for n in picture.size]
+            size = [max(1, round(n * _PANEL / max(picture.size))) for n in picture.size]
             draw.text((left, top + _LABEL + 2), label, "white", font)
             # Nearest neighbour shows the pixels as they are.
             picture = picture.resize((size[0], size[1]), Image.Resampling.NEAREST)

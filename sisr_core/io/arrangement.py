@@ -101,8 +101,13 @@ def _stack_axes(order: str) -> tuple[int, ...]:
     return tuple(axis for axis, letter in enumerate(order) if letter not in "CSYX")
 
 
-def guessed_order(shape: tuple[int, ...]) -> str:
-    """The axes of an array that names none: a last axis of up to four holds channels."""
+def guessed_order(shape: tuple[int, ...], channel_axis: int | None = None) -> str:
+    """The axes of an array that names none; by default a last axis of up to four holds channels."""
+    if channel_axis is not None:
+        if len(shape) < 3 or not -len(shape) <= channel_axis < len(shape):
+            raise Unreadable(f"shape {shape} has no channel axis {channel_axis}; leave it out")
+        others, at = "YX".rjust(len(shape) - 1, "Q"), channel_axis % len(shape)
+        return f"{others[:at]}S{others[at:]}"
     if len(shape) < 2:
         raise Unreadable(f"an array of shape {shape} is not an image; give it rows and columns")
     plane = "YXS" if len(shape) > 2 and shape[-1] <= 4 else "YX"

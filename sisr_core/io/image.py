@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, get_args
 
@@ -17,7 +18,7 @@ from sisr_core.io.detection import open_reader
 from sisr_core.io.failures import reading
 from sisr_core.io.limits import check_layout
 from sisr_core.io.metadata import Metadata
-from sisr_core.io.reader import Reader, Request, Thermal
+from sisr_core.io.reader import Options, Reader, Request, Thermal
 from sisr_core.model.grid import Window
 from sisr_core.plugin.tiles import Frame, Layout, Tile
 
@@ -33,9 +34,9 @@ class Image:
         What the user should know about how the file was understood.
     """
 
-    def __init__(self, path: Path, series: int | None, thermal: Thermal, deep_target: bool):
+    def __init__(self, path: Path, options: Options):
         self.path = path.absolute()
-        self._options = series, thermal, deep_target
+        self.options = options
         self._forget_file()
         reader = self._open(path)
         self.layout: Layout = reader.layout
@@ -93,8 +94,8 @@ class Image:
 
     def _open(self, path: Path) -> Reader:
         with reading(path), ExitStack() as resources:
-            request = Request(self.path, *self._options, resources)
-            reader = open_reader(request)
+            request = Request(self.path, self.options, resources)
+            reader = _overridden(open_reader(request), self.options)
             request.choose(reader.series)
             check_layout(reader.layout)
             self._resources = resources.pop_all()
@@ -115,12 +116,24 @@ class Image:
             return self._reader
 
 
+def _overridden(reader: Reader, options: Options) -> Reader:
+    if options.nodata is not None:
+        reader = replace(reader, layout=replace(reader.layout, nodata=options.nodata))
+    order, axis = reader.metadata.order or "YXS", options.channel_axis
+    if axis is not None and not (-len(order) <= axis < len(order) and order[axis] in "CS"):
+        notice = f"the file names its own axes ({order}), so the channel axis {axis} is ignored"
+        reader = replace(reader, notices=(*reader.notices, notice))
+    return reader
+
+
 def open_image(
     path: str | os.PathLike[str],
     *,
     series: int | None = None,
     thermal: Thermal = "auto",
     target: Path | None = None,
+    nodata: float | None = None,
+    channel_axis: int | None = None,
 ) -> Image:
     """Open an image of any format, which is told from its content. No pixel is read yet.
 
@@ -132,6 +145,10 @@ def open_image(
         What a FLIR radiometric JPEG yields: its 16-bit "counts" or its "visible" picture.
     target
         Where the result will go. "auto" means counts unless this cannot hold 16 bits.
+    nodata
+        Overrides the file's own.
+    channel_axis
+        The axis of channels in a ``.npy`` file. Other formats name their own.
 
     Raises
     ------
@@ -140,4 +157,5 @@ def open_image(
     """
     if thermal not in get_args(Thermal):
         raise ParameterError(f"--thermal cannot be {thermal!r}; use auto, counts or visible")
-    return Image(Path(path), series, thermal, target is None or holds_16_bits(Path(target)))
+    deep_target = target is None or holds_16_bits(Path(target))
+    return Image(Path(path), Options(series, thermal, deep_target, nodata, channel_axis))

@@ -17,24 +17,34 @@ Thermal = Literal["auto", "counts", "visible"]
 
 
 @dataclass(frozen=True)
+class Options:
+    """How a file is to be understood; see `open_image`."""
+
+    series: int | None
+    thermal: Thermal
+    deep_target: bool
+    nodata: float | None
+    channel_axis: int | None
+
+
+@dataclass(frozen=True)
 class Request:
     """A file to open. What a reader must close later goes onto ``resources``."""
 
     path: Path
-    series: int | None
-    thermal: Thermal
-    deep_target: bool
+    options: Options
     resources: ExitStack
 
     def choose(self, count: int) -> tuple[int, tuple[str, ...]]:
         """Which of the file's images to read, and a notice if that leaves others out unasked."""
         choices = "--series 0" if count == 1 else f"--series 0 to {count - 1}"
-        if self.series is None:
+        series = self.options.series
+        if series is None:
             notice = f"the file holds {count} images and the first is read; choose with {choices}"
             return 0, (notice,) if count > 1 else ()
-        if not 0 <= self.series < count:
-            raise Unreadable(f"it has no series {self.series}; use {choices}")
-        return self.series, ()
+        if not 0 <= series < count:
+            raise Unreadable(f"it has no series {series}; use {choices}")
+        return series, ()
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -98,7 +98,7 @@ class FileRun:
         """All that must be the same for a run to go on from another's blocks."""
         return {
             "input": resume.fingerprint(self._image.path),
-            "reading": self._image._options,
+            "reading": asdict(self._image.options),
             "pipeline": self._job.plan.pipeline.to_dict(),
             "tile": self._job.blocks[self._job.output].side,
             "outputs": sorted(self._targets),
@@ -210,4 +210,5 @@ def _in_new_units(metadata: io.Metadata, plan: Plan) -> io.Metadata:
     if not plan.stretched:
         return metadata
     plain = (replace(c, scale=1.0, offset=0.0, unit=None, limits=None) for c in metadata.channels)
-    return replace(metadata, channels=tuple(plain))
+    tags = {key: text for key, text in metadata.tags.items() if not key.startswith("FLIR_")}
+    return replace(metadata, channels=tuple(plain), tags=tags)

@@ -35,11 +35,12 @@ def open_reader(request: Request) -> Reader:
         texts[key] = comment.removeprefix(_MARK).rstrip(b"\0").decode(errors="replace")
     parts = [body for marker, body in segments if marker == "APP1" and body.startswith(flir.MARK)]
     visible = finish_picture(reader, texts)
-    if not parts and request.thermal == "counts":
+    options = request.options
+    if not parts and options.thermal == "counts":
         raise Unreadable("it holds no FLIR counts; leave out --thermal counts")
     if not parts:
         return visible
-    if request.thermal == "visible" or (request.thermal == "auto" and not request.deep_target):
+    if options.thermal == "visible" or (options.thermal == "auto" and not options.deep_target):
         notice = (
             "the visible picture of this FLIR file is read; "
             "for its 16-bit counts use --thermal counts and write .tif or .png"

@@ -23,7 +23,7 @@ def open_reader(request: Request) -> Reader:
             file
         )
         raw = RawArray(request.path, file.tell(), shape[::-1] if fortran else shape, dtype)
-    arrangement = Arrangement.stored(guessed_order(shape), shape)
+    arrangement = Arrangement.stored(guessed_order(shape, request.options.channel_axis), shape)
     layout = arrangement.layout(dtype)
     layout = replace(layout, photo=layout.channels == 3 and dtype == "uint8")
     check_layout(layout)

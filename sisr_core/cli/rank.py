@@ -1,0 +1,65 @@
+"""``sisr rank``"""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from sisr_core.cli import options as shared
+from sisr_core.cli.console import print_json, print_table, say, say_about
+from sisr_core.cli.progress import progress_meter
+
+
+def rank(
+    source: Annotated[Path, Argument(metavar="INPUT")],
+    scale: Annotated[float, Option("--scale", "-s", metavar="S", help="The factor you want.")],
+    methods: shared.Methods = None,
+    blur: shared.Blur = None,
+    noise: shared.Noise = None,
+    align: shared.Align = None,
+    color: shared.Color = None,
+    nodata: shared.Nodata = None,
+    channel_axis: shared.ChannelAxis = None,
+    series: shared.Series = None,
+    thermal: shared.Thermal = "auto",
+    sheet: shared.Sheet = None,
+    overwrite: shared.Overwrite = False,
+    json: shared.Json = False,
+) -> None:
+    """Rank the methods on your own image, with no ground truth."""
+    from sisr_core import io
+    from sisr_core.evaluation import rank as ranking
+    from sisr_core.evaluation.sheet import check_sheet, write_sheet
+
+    if sheet is not None:
+        check_sheet(sheet, overwrite=overwrite, others=[source])
+    reading: dict[str, Any] = {"series": series, "thermal": thermal, "channel_axis": channel_axis}
+    model = {"blur": shared.read_blur(blur), "noise": noise, "align": align, "color": color}
+    with (
+        io.open_image(source, nodata=nodata, **reading) as image,
+        progress_meter(unit="methods") as progress,
+    ):
+        names = shared.read_methods(methods)
+        found = ranking.rank(image, scale, methods=names, progress=progress, **model)
+    for notice in image.notices:
+        say_about(source, notice, "notice")
+    for failure in found.failures:
+        say(failure, "warning")
+    say(f"{source}: {found.report}")
+    if json:
+        entries, bands = list(map(asdict, found.entries)), list(map(asdict, found.report.bands))
+        print_json({"scale": scale, "methods": entries, "bands": bands, "note": ranking.CAVEAT})
+    else:
+        rows = [(e.method, f"{e.gain:+.2f} dB", _duration(e.seconds)) for e in found.entries]
+        print_table([("method", "gain over bicubic", "projected time"), *rows])
+        print(f"\n{ranking.CAVEAT}")
+    if sheet is not None:
+        write_sheet(sheet, found.rows, overwrite=overwrite)
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.2g} s" if seconds < 90 else str(timedelta(seconds=round(seconds)))
