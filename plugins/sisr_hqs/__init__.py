@@ -62,7 +62,7 @@ class Hqs(Method):
     def solve(self, problem: Problem) -> Plane:
         mu = self.mu or _mu(problem)
         epsilon = self.epsilon or _epsilon(problem)
-        momentum = min(0.2 * (problem.scale - 1), 0.8) if self.momentum is None else self.momentum
+        momentum = _momentum(problem) if self.momentum is None else self.momentum
         schedule = epsilon * self.decay ** np.linspace(0.5, -0.5, self.iterations)
 
         estimate, previous = problem.interpolated(), None
@@ -74,8 +74,16 @@ class Hqs(Method):
         if not self.final_data_step:
             return estimate
         # No filter follows this step, so it must let in less of the noise.
-        mu *= 1 + 10 * min(1, 100 * problem.noise)
+        mu *= 1 + 24 * min(1, 4 * _noisiness(problem))
         return problem.data_step(estimate, mu, smooth=self.smooth_step)
+
+
+def _noisiness(problem: Problem) -> float:
+    return min(1, problem.noise / _USUAL_NOISE)
+
+
+def _momentum(problem: Problem) -> float:
+    return min(0.2 * (problem.scale - 1 + _noisiness(problem)), 0.8)
 
 
 def _epsilon(problem: Problem) -> float:
@@ -85,13 +93,15 @@ def _epsilon(problem: Problem) -> float:
     slopes into steps. A higher threshold keeps the filter linear there.
     """
     smoothness = _USUAL_DETAIL / min(max(problem.detail, 0.02), 0.14)
-    return float(0.011 * (problem.scale / 3) ** -2.3 * smoothness ** (2 / problem.scale**2))
+    epsilon = 0.011 * (problem.scale / 3) ** -2.3 * smoothness ** (2 / problem.scale**2)
+    # Under noise the data step is weak, and cannot bring back an edge that the filter took.
+    return float(epsilon * 0.4 ** _noisiness(problem))
 
 
 def _mu(problem: Problem) -> float:
     """A 3×3 filter removes less of the noise at a larger scale, so less of it may come in."""
     noise, detail = problem.noise / _USUAL_NOISE, problem.detail / _USUAL_DETAIL
-    return float(1e-3 + 0.6 * noise**1.35 * detail**-0.8 * (min(problem.scale, 5) / 3) ** 2.6)
+    return float(1e-3 + 0.6 * noise**1.65 * detail**-0.8 * (min(problem.scale, 5) / 3) ** 1.9)
 
 
 @hookimpl

@@ -15,6 +15,7 @@ from sisr_core.model.blur import Blur
 from sisr_core.model.detail import Sample, estimate_detail
 from sisr_core.model.grid import Window, enlarged_shape
 from sisr_core.model.noise import estimate_noise
+from sisr_core.model.sharpness import SAFE_SIGMA, WIDEST_SIGMA, estimate_blur
 from sisr_core.pipeline.sampling import robust_range, valid_values
 from sisr_core.pipeline.stages.color import LUMA_NOISE
 from sisr_core.pipeline.stages.fields import Alignment, BlurOrAuto, NoiseOrAuto, Scale
@@ -25,7 +26,8 @@ from sisr_core.plugin.stage import Context, Stage
 from sisr_core.plugin.survey import Band, Survey
 from sisr_core.plugin.tiles import Layout, Tile
 
-SAFE_BLUR = Blur("gaussian", 0.3)
+# Output pixels, over all bands and frames, that selfsim makes in about ten seconds on two cores.
+_SMALL_WORK = 3_000_000
 _BLOCK = 64
 
 
@@ -42,14 +44,21 @@ class SurveyStage(Stage):
 
     @model_validator(mode="after")
     def _check_method(self) -> Self:
-        registry().method("hqs" if self.method == "auto" else self.method).create(self.params)
+        if self.method != "auto":
+            registry().method(self.method).create(self.params)
         return self
 
     def chosen_method(self, image: Layout) -> Method:
         if image.classes:
             return registry().method("nearest").create()
-        name = "hqs" if self.method == "auto" else self.method
-        return registry().method(name).create(self.params)
+        if self.method != "auto":
+            return registry().method(self.method).create(self.params)
+        work = image.pixels * len(image.signals) * self.scale**2
+        name = "selfsim" if work <= _SMALL_WORK and "selfsim" in registry().methods else "hqs"
+        try:
+            return registry().method(name).create(self.params)
+        except ParameterError as error:
+            raise ParameterError(f"{error} (auto chose {name}; name the method you mean)") from None
 
     def layout(self, inputs: Mapping[str, Layout]) -> Layout:
         image = inputs["image"]
@@ -62,7 +71,7 @@ class SurveyStage(Stage):
 
     def outline(self, image: Layout) -> Survey:
         """The survey before a pixel is read, with the blur whose halo is the widest it may find."""
-        band = Band(SAFE_BLUR if self.blur == "auto" else self.blur)
+        band = Band(Blur("gaussian", WIDEST_SIGMA) if self.blur == "auto" else self.blur)
         bands = (band,) * len(image.signals)
         fine = enlarged_shape(image.shape, self.scale)
         return Survey(image.shape, fine, self.align, self.chosen_method(image), bands)
@@ -96,7 +105,7 @@ class SurveyStage(Stage):
             for tile in tiles
         ]
         resolution = share / math.sqrt(12) if rounded else 0.0
-        band = Band(SAFE_BLUR, resolution, offset, span, resolution=resolution)
+        band = Band(Blur("none"), resolution, offset, span, resolution=resolution)
         if self.noise == "auto":
             noise = estimate_noise(samples)
             band = replace(
@@ -107,7 +116,12 @@ class SurveyStage(Stage):
         else:
             band = replace(band, noise=self.noise * share)
         if self.blur == "auto":
-            band = replace(band, blur_origin="fallback")
+            sigma = estimate_blur(samples, band.noise / span)
+            band = replace(
+                band,
+                blur=Blur("gaussian", sigma or SAFE_SIGMA),
+                blur_origin="fallback" if sigma is None else "estimated",
+            )
         else:
             band = replace(band, blur=self.blur)
         return replace(band, detail=span * estimate_detail(samples, band.noise / span))

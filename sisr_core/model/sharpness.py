@@ -1,0 +1,95 @@
+"""The blur of a picture, from how sharp its sharpest edges are.
+
+Three measures are taken where the contrast stands well above the noise: the steepest one-pixel
+step against the range around it, and two ratios between the energies of first, second and third
+differences. A power law, fitted to pictures under known blurs, turns them into a Gaussian's width.
+It was fitted for the gain of the restoration, so it leans low: too much sharpening ruins a picture,
+and too little merely gains less.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from sisr_core.model.detail import Sample
+from sisr_core.model.grid import Array
+
+SAFE_SIGMA = 0.3
+NARROWEST_SIGMA, WIDEST_SIGMA = 0.28, 0.7
+_MARGIN = 3
+_LEAST_PIXELS = 150
+# In pure noise, the range of 5×5 pixels is hardly ever this many deviations.
+_EVIDENT_CONTRAST = 8
+
+
+def estimate_blur(samples: Sequence[Sample], noise: float) -> float | None:
+    """A Gaussian's σ in pixels; None for a picture that is tiny, flat or all noise."""
+    found = [_measures(sample) for sample in samples if min(sample.values.shape) > 2 * _MARGIN]
+    if sum(measures.shape[1] for measures in found) < _LEAST_PIXELS:
+        return None
+    contrast, step, slope, *energies = np.concatenate(found, axis=1)
+    high, highest = _quantiles(contrast, 0.95, 0.99)
+    if highest <= max(_EVIDENT_CONTRAST * noise, 1e-6):
+        return None
+    edges = contrast >= min(highest, max(high, 15 * noise))
+    steep, steepest = _quantiles(step[edges] / contrast[edges], 0.99, 0.998)
+
+    busy, strong, strongest = _quantiles(slope, 0.7, 0.95, 0.99)
+    detailed = slope >= min(strongest, max(busy, 4 * noise**2))
+    # White noise adds 2, 6 and 20 times its variance to these differences, along each axis.
+    first, second, third = (
+        max(float(energy[detailed].mean()) - 2 * share * noise**2, 1e-20)
+        for energy, share in zip(energies, (2, 6, 20), strict=True)
+    )
+    noisiness = min(noise / math.sqrt(max(strong, 1e-20)), 0.4)
+    sigma = (
+        0.513
+        * max(steep, 0.1) ** -0.879
+        * max(steepest, 0.1) ** -0.496
+        * max(third / second, 0.1) ** -1.234
+        * min(max(second / first, 0.1), 3) ** 0.545
+        * math.exp(0.62 * noisiness)
+    )
+    return round(min(max(float(sigma), NARROWEST_SIGMA), WIDEST_SIGMA), 2)
+
+
+def _quantiles(values: Array, *shares: float) -> list[float]:
+    ordered = np.sort(values)
+    return [float(ordered[round(share * (len(ordered) - 1))]) for share in shares]
+
+
+def _over_windows(plane: Array, side: int, combine: np.ufunc) -> Array:
+    """Combine each square window's pixels; the result is ``side - 1`` smaller."""
+    height, width = (length - side + 1 for length in plane.shape)
+    rows = reduce(combine, (plane[k : k + height] for k in range(side)))
+    return np.asarray(reduce(combine, (rows[:, k : k + width] for k in range(side))))
+
+
+def _measures(sample: Sample) -> Array:
+    """Contrast, step, squared slope and three energies, for each pixel well away from any gap."""
+    plane = sample.values.clip(-1e6, 1e6).astype(np.float32)
+    height, width = (length - 2 * _MARGIN for length in plane.shape)
+
+    def at(values: Array, top: int, left: int) -> Array:
+        return values[top : top + height, left : left + width]
+
+    contrast = _over_windows(plane, 5, np.maximum) - _over_windows(plane, 5, np.minimum)
+    smooth = _over_windows(_over_windows(plane, 3, np.add), 3, np.add) / 81
+    slope = (at(smooth, 2, 1) - at(smooth, 0, 1)) ** 2 + (at(smooth, 1, 2) - at(smooth, 1, 0)) ** 2
+    energies, down, across = [], plane, plane
+    for order in 1, 2, 3:
+        down, across, start = np.diff(down, axis=0), np.diff(across, axis=1), _MARGIN - order // 2
+        pair = at(down, start, _MARGIN), at(across, _MARGIN, start)
+        energies.append(pair[0] ** 2 + pair[1] ** 2)
+        if order == 1:
+            step = np.maximum(np.abs(pair[0]), np.abs(pair[1]))
+    # The slope is averaged, so that it marks the flanks of an edge along with its middle.
+    slope = _over_windows(np.pad(slope, 2, "edge"), 5, np.add) / 100
+    measures = np.stack([at(contrast, 1, 1), step, slope, *energies])
+    if sample.valid is None:
+        return measures.reshape(len(measures), -1)
+    return measures[:, _over_windows(sample.valid, 2 * _MARGIN + 1, np.logical_and)]
