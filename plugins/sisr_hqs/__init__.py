@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -33,6 +34,7 @@ class Hqs(Method):
             "momentum": 0,
             "final_data_step": False,
             "smooth_step": False,
+            "denoise": False,
         },
     }
 
@@ -55,6 +57,7 @@ class Hqs(Method):
     )
     final_data_step: bool = Field(True, description="End on the data, not on the filter")
     smooth_step: bool = Field(True, description="Spread the data step where the blur is narrow")
+    denoise: bool = Field(True, description="Filter the noise out of the input's flat areas first")
 
     def halo(self, reach: int, scale: float) -> int:
         return reach + 1 + math.ceil(2.5 * math.sqrt(self.iterations) / scale)
@@ -65,25 +68,22 @@ class Hqs(Method):
         momentum = _momentum(problem) if self.momentum is None else self.momentum
         schedule = epsilon * self.decay ** np.linspace(0.5, -0.5, self.iterations)
 
+        cleaned = problem
+        if self.denoise and problem.noise:
+            cleaned = replace(problem, observed=guided_filter(problem.observed, problem.noise**2))
         estimate, previous = problem.interpolated(), None
         for round_, threshold in enumerate(schedule, 1):
-            estimate = problem.data_step(estimate, mu, smooth=self.smooth_step)
+            estimate = cleaned.data_step(estimate, mu, smooth=self.smooth_step)
             estimate = guided_filter(estimate, threshold, overwrite=True)
             if momentum and round_ < self.iterations:
                 previous = extrapolate(estimate, previous, momentum)
         if not self.final_data_step:
             return estimate
-        # No filter follows this step, so it must let in less of the noise.
-        mu *= 1 + 24 * min(1, 4 * _noisiness(problem))
-        return problem.data_step(estimate, mu, smooth=self.smooth_step)
-
-
-def _noisiness(problem: Problem) -> float:
-    return min(1, problem.noise / _USUAL_NOISE)
+        return problem.closing_step(estimate, max(1e-3, 0.15 * mu), smooth=self.smooth_step)
 
 
 def _momentum(problem: Problem) -> float:
-    return min(0.2 * (problem.scale - 1 + _noisiness(problem)), 0.8)
+    return min(0.2 * (problem.scale - 1 + min(1, problem.noise / _USUAL_NOISE)), 0.8)
 
 
 def _epsilon(problem: Problem) -> float:
@@ -93,15 +93,13 @@ def _epsilon(problem: Problem) -> float:
     slopes into steps. A higher threshold keeps the filter linear there.
     """
     smoothness = _USUAL_DETAIL / min(max(problem.detail, 0.02), 0.14)
-    epsilon = 0.011 * (problem.scale / 3) ** -2.3 * smoothness ** (2 / problem.scale**2)
-    # Under noise the data step is weak, and cannot bring back an edge that the filter took.
-    return float(epsilon * 0.4 ** _noisiness(problem))
+    return float(0.011 * (problem.scale / 3) ** -2.3 * smoothness ** (2 / problem.scale**2))
 
 
 def _mu(problem: Problem) -> float:
     """A 3×3 filter removes less of the noise at a larger scale, so less of it may come in."""
     noise, detail = problem.noise / _USUAL_NOISE, problem.detail / _USUAL_DETAIL
-    return float(1e-3 + 0.6 * noise**1.65 * detail**-0.8 * (min(problem.scale, 5) / 3) ** 1.9)
+    return float(1e-3 + 0.4 * noise**1.35 / detail * (min(problem.scale, 5) / 3) ** 1.5)
 
 
 @hookimpl

@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sisr_core.model.detail import Sample
 from sisr_core.model.grid import Array
+from sisr_core.model.neighbourhoods import over_windows
 
 _SIDE = 5
 _MOST_PATCHES = 40_000
@@ -68,18 +69,11 @@ def _patches(samples: Sequence[Sample]) -> Array:
 
 def _painted(values: Array) -> Array:
     """Where 3×3 pixels are exactly equal, which noise does not allow."""
-    same = (values[:, :-2] == values[:, 1:-1]) & (values[:, 1:-1] == values[:, 2:])
-    level = values[:, 1:-1]
-    same = (
-        same[:-2] & same[1:-1] & same[2:] & (level[:-2] == level[1:-1]) & (level[2:] == level[1:-1])
-    )
-    return np.pad(same, 1)
+    return np.pad(over_windows(values, 3, np.minimum) == over_windows(values, 3, np.maximum), 1)
 
 
 def _clear_of(marked: Array, stride: int) -> Array:
-    height, width = (side - _SIDE + 1 for side in marked.shape)
-    rows = np.any([marked[k : k + height : stride] for k in range(_SIDE)], axis=0)
-    return ~np.any([rows[:, k : k + width : stride] for k in range(_SIDE)], axis=0)
+    return ~over_windows(marked, _SIDE, np.logical_or, stride)
 
 
 def _texture(patches: Array) -> Array:

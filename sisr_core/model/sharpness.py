@@ -11,12 +11,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 
 from sisr_core.model.detail import Sample
 from sisr_core.model.grid import Array
+from sisr_core.model.neighbourhoods import local_mean, over_windows
 
 SAFE_SIGMA = 0.3
 NARROWEST_SIGMA, WIDEST_SIGMA = 0.28, 0.7
@@ -62,13 +62,6 @@ def _quantiles(values: Array, *shares: float) -> list[float]:
     return [float(ordered[round(share * (len(ordered) - 1))]) for share in shares]
 
 
-def _over_windows(plane: Array, side: int, combine: np.ufunc) -> Array:
-    """Combine each square window's pixels; the result is ``side - 1`` smaller."""
-    height, width = (length - side + 1 for length in plane.shape)
-    rows = reduce(combine, (plane[k : k + height] for k in range(side)))
-    return np.asarray(reduce(combine, (rows[:, k : k + width] for k in range(side))))
-
-
 def _measures(sample: Sample) -> Array:
     """Contrast, step, squared slope and three energies, for each pixel well away from any gap."""
     plane = sample.values.clip(-1e6, 1e6).astype(np.float32)
@@ -77,8 +70,8 @@ def _measures(sample: Sample) -> Array:
     def at(values: Array, top: int, left: int) -> Array:
         return values[top : top + height, left : left + width]
 
-    contrast = _over_windows(plane, 5, np.maximum) - _over_windows(plane, 5, np.minimum)
-    smooth = _over_windows(_over_windows(plane, 3, np.add), 3, np.add) / 81
+    contrast = over_windows(plane, 5, np.maximum) - over_windows(plane, 5, np.minimum)
+    smooth = over_windows(over_windows(plane, 3, np.add), 3, np.add) / 81
     slope = (at(smooth, 2, 1) - at(smooth, 0, 1)) ** 2 + (at(smooth, 1, 2) - at(smooth, 1, 0)) ** 2
     energies, down, across = [], plane, plane
     for order in 1, 2, 3:
@@ -88,8 +81,8 @@ def _measures(sample: Sample) -> Array:
         if order == 1:
             step = np.maximum(np.abs(pair[0]), np.abs(pair[1]))
     # The slope is averaged, so that it marks the flanks of an edge along with its middle.
-    slope = _over_windows(np.pad(slope, 2, "edge"), 5, np.add) / 100
+    slope = local_mean(slope / 4, 5)
     measures = np.stack([at(contrast, 1, 1), step, slope, *energies])
     if sample.valid is None:
         return measures.reshape(len(measures), -1)
-    return measures[:, _over_windows(sample.valid, 2 * _MARGIN + 1, np.logical_and)]
+    return measures[:, over_windows(sample.valid, 2 * _MARGIN + 1, np.logical_and)]

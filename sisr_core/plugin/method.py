@@ -7,8 +7,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
+import numpy as np
+
 from sisr_core.model.grid import Grid, Plane
 from sisr_core.model.interpolation import Interpolator, interpolate
+from sisr_core.model.neighbourhoods import local_mean
 from sisr_core.model.operator import Operator, balanced_mu
 from sisr_core.plugin.parameters import Parameters
 
@@ -61,6 +64,19 @@ class Problem:
         """`Operator.data_step` towards ``observed``. It may overwrite ``estimate``."""
         mu = self.mu if mu is None else mu
         return self.operator.data_step(estimate, self.observed, mu, smooth=smooth, overwrite=True)
+
+    def closing_step(self, estimate: Plane, mu: float, *, smooth: bool = True) -> Plane:
+        """A last data step, which fits only what the noise cannot explain.
+
+        Where the residual is no larger than the noise it is left alone, so flat areas stay clean.
+        Where a prior took away real detail, the detail comes back. It may overwrite ``estimate``.
+        """
+        if not self.noise:
+            return self.data_step(estimate, mu, smooth=smooth)
+        residual = self.observed - self.operator.forward(estimate)
+        power = local_mean(residual**2, 5) + 1e-30
+        target = self.observed - residual * np.minimum(1, 0.9 * self.noise**2 / power)
+        return self.operator.data_step(estimate, target, mu, smooth=smooth, overwrite=True)
 
 
 @dataclass(frozen=True)
