@@ -1,5 +1,6 @@
 """Numerical parts that methods share, a third party's as well."""
 
+from sisr_core.priors import lanes
 from sisr_core.priors.guided import guided_filter
 from sisr_core.priors.momentum import extrapolate
 from sisr_core.priors.patches import Matches, average_patches, find_matches, gather_patches
@@ -11,4 +12,5 @@ __all__ = [
     "find_matches",
     "gather_patches",
     "guided_filter",
+    "lanes",
 ]

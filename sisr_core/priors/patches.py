@@ -10,10 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sisr_core.model.compiling import compiled
+from sisr_core.model.compiling import compiled, inlined
 from sisr_core.model.grid import Plane, Shape
+from sisr_core.priors import lanes
+from sisr_core.priors.lanes import WIDTH
 
 Positions = NDArray[np.int32]
+
+_ROWS = 4
+_LAST = 2**32 - 1
 
 
 class Matches(NamedTuple):
@@ -64,7 +69,6 @@ def find_matches(
     """
     if min(size, stride, count) < 1 or radius < 0:
         raise ValueError("size, stride and count must be at least 1, and radius at least 0")
-    plane = np.ascontiguousarray(plane, np.float32)
     height, width = plane.shape
     shape = min(size, height), min(size, width)
     rows = _grid(height - shape[0], stride, origin[0])
@@ -72,7 +76,10 @@ def find_matches(
     count = min(count, (min(radius, int(rows[-1])) + 1) * (min(radius, int(columns[-1])) + 1))
     positions = np.empty((rows.size * columns.size, count), np.int32)
     distances = np.empty(positions.shape, np.float32)
-    _search(plane, shape, rows, columns, radius, positions, distances)
+    # Whole lanes are read, past the last candidate.
+    pixels = np.zeros((height + _ROWS + WIDTH // width, width), np.float32)
+    pixels[:height] = plane
+    _search(pixels, shape, rows, columns, radius, positions, distances)
     return Matches(positions, distances, shape)
 
 
@@ -138,9 +145,69 @@ def _scatter(
             cover[positions[n] + offsets[k]] += np.float32(1)
 
 
+@inlined
+def _measure(
+    pixels: Plane, reference: int, window: tuple[int, int, int], shape: Shape, sums: Plane
+) -> None:
+    """Squared distances to a window of candidates: its first position, its rows and its columns.
+
+    Four rows of sixteen are taken at once. Lanes beyond the end of a row land on later rows, which
+    this order of the loops writes afterwards.
+    """
+    (first, rows, span), width = window, pixels.shape[1]
+    for y in range(0, rows, _ROWS):
+        for x in range((span - 1) // WIDTH * WIDTH, -1, -WIDTH):
+            a = b = c = d = lanes.full(0)
+            for i in range(shape[0]):
+                for j in range(shape[1]):
+                    value = lanes.repeat(pixels, reference + i * width + j)
+                    at = first + (y + i) * width + x + j
+                    p = lanes.load(pixels, at) - value
+                    q = lanes.load(pixels, at + width) - value
+                    r = lanes.load(pixels, at + 2 * width) - value
+                    s = lanes.load(pixels, at + 3 * width) - value
+                    a, b, c, d = a + p * p, b + q * q, c + r * r, d + s * s
+            lanes.store(sums, y * span + x, a)
+            lanes.store(sums, (y + 1) * span + x, b)
+            lanes.store(sums, (y + 2) * span + x, c)
+            lanes.store(sums, (y + 3) * span + x, d)
+
+
+@inlined
+def _count_below(keys: NDArray[np.unsignedinteger], length: int, limit: int) -> int:
+    count = 0
+    for k in range(0, length, WIDTH):
+        count += lanes.count_bits(lanes.below(keys, k, limit))
+    return count
+
+
+@inlined
+def _shortlist(keys: NDArray[np.uint32], length: int, wanted: int, best: NDArray[np.uint64]) -> int:
+    """Put the ``wanted`` least keys and a few more in ``best``, each with its index as low bits."""
+    low, high, spare = 0, _LAST, wanted // 2
+    while high - low > 1:
+        middle = (low + high) >> 1
+        count = _count_below(keys, length, middle)
+        low, high = (middle, high) if count < wanted else (low, middle)
+        if wanted <= count <= wanted + spare:
+            break
+    found, ties = 0, wanted
+    for k in range(0, length, WIDTH):
+        bits = lanes.below(keys, k, high if ties > 0 else high - 1)
+        while bits:
+            index = k + lanes.count_bits(~bits & (bits - 1))
+            bits &= bits - 1
+            best[found] = np.int64(keys[index]) << 32 | index
+            ties -= keys[index] == high - 1
+            found += 1
+    for k in range(WIDTH):
+        best[found + k] = -1
+    return found
+
+
 @compiled
 def _search(
-    plane: Plane,
+    pixels: Plane,
     shape: Shape,
     rows: NDArray[np.intp],
     columns: NDArray[np.intp],
@@ -148,30 +215,26 @@ def _search(
     positions: Positions,
     distances: Plane,
 ) -> None:
-    width, count = plane.shape[1], positions.shape[1]
-    sums = np.empty(2 * radius + 1, np.float32)
+    width, count = pixels.shape[1], positions.shape[1]
+    most = (min(2 * radius, rows[-1]) + _ROWS) * (min(2 * radius, columns[-1]) + 1)
+    sums, best = np.empty(most + WIDTH, np.float32), np.empty(most + WIDTH, np.uint64)
+    keys = sums.view(np.uint32)  # Positive floats sort as their bits do.
+    share = np.float32(1 / (shape[0] * shape[1]))
     for n in range(len(positions)):
         top, left = rows[n // columns.size], columns[n % columns.size]
-        first = max(left - radius, 0)
-        span = min(left + radius, columns[-1]) + 1 - first
-        positions[n, 0], distances[n, 0], found = top * width + left, 0, 1
-        for y in range(max(top - radius, 0), min(top + radius, rows[-1]) + 1):
-            for x in range(span):
-                sums[x] = 0
-            for i in range(shape[0]):
-                for j in range(shape[1]):
-                    value, row = plane[top + i, left + j], plane[y + i, first + j :]
-                    for x in range(span):
-                        sums[x] += (row[x] - value) * (row[x] - value)
-            for x in range(span):
-                distance = sums[x] / np.float32(shape[0] * shape[1])
-                if y == top and first + x == left:
-                    continue
-                if found == count and distance >= distances[n, count - 1]:
-                    continue
-                found = min(found + 1, count)
-                k = found - 1
-                while k > 1 and distances[n, k - 1] > distance:
-                    positions[n, k], distances[n, k] = positions[n, k - 1], distances[n, k - 1]
-                    k -= 1
-                positions[n, k], distances[n, k] = y * width + first + x, distance
+        y, x = max(top - radius, 0), max(left - radius, 0)
+        height = min(top + radius, rows[-1]) + 1 - y
+        span = min(left + radius, columns[-1]) + 1 - x
+        positions[n, 0], distances[n, 0] = top * width + left, 0
+        _measure(pixels, top * width + left, (y * width + x, height, span), shape, sums)
+        keys[(top - y) * span + left - x] = _LAST
+        for k in range(WIDTH):
+            keys[height * span + k] = _LAST
+        found = _shortlist(keys, height * span, count - 1, best)
+        for k in range(found):
+            rank = 1 + _count_below(best, found, best[k])
+            if rank < count:
+                index = np.uint32(best[k])
+                down = np.uint32(index // np.uint32(span))
+                positions[n, rank] = (y + down) * width + x + index - down * span
+                distances[n, rank] = sums[index] * share

@@ -1,0 +1,182 @@
+"""Sixteen float32 values as one, for `compiled` kernels whose loops are too short to vectorise.
+
+Lanes add, subtract, multiply and divide, with each other or with a number on the right. LLVM maps
+them to whatever vector registers the processor has. The functions here work only inside a kernel.
+They index a C-contiguous array as if it were flat, and check no bounds.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+WIDTH = 16
+"""The number of lanes."""
+SIDE = 4
+"""The side of the square patch that fills them."""
+
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
+_INDEX = ir.IntType(32)
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = _Lanes()
+
+
+@extending.register_model(_Lanes)
+class _Model(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Lanes) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _pick(builder: Any, first: Any, second: Any, lanes: range | list[int]) -> Any:
+    order = ir.Constant(ir.VectorType(_INDEX, len(lanes)), list(lanes))
+    return builder.shuffle_vector(first, second, order)
+
+
+def _repeated(builder: Any, value: Any) -> Any:
+    one = builder.insert_element(ir.VectorType(value.type, 1)(ir.Undefined), value, _INDEX(0))
+    return _pick(builder, one, one, [0] * WIDTH)
+
+
+def _pointer(
+    context: Any, builder: Any, signature: Any, args: Any, count: int, skip: Any = 0
+) -> Any:
+    """To ``count`` values of the array ``args[0]``, from ``skip`` beyond the index ``args[1]``."""
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    start = builder.gep(data, [builder.add(args[1], skip or args[1].type(0))])
+    element = context.get_data_type(signature.args[0].dtype)
+    return builder.bitcast(start, ir.VectorType(element, count).as_pointer())
+
+
+def _rows(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    """Pointers to the rows of a square patch, in a plane of width ``args[2]``."""
+    skips = (builder.mul(args[2], args[2].type(row)) for row in range(SIDE))
+    return [_pointer(context, builder, signature, args, SIDE, skip) for skip in skips]
+
+
+def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
+    def typer(left: Any, right: Any) -> _Lanes | None:
+        fits = left == _LANES and isinstance(right, (_Lanes, types.Float, types.Integer))
+        return _LANES if fits else None
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        left, right = args
+        if signature.args[1] != _LANES:
+            number = context.cast(builder, right, signature.args[1], types.float32)
+            right = _repeated(builder, number)
+        return getattr(builder, instruction)(left, right, flags=["contract"])
+
+    extending.type_callable(operation)(lambda context: typer)
+    for kind in _Lanes, types.Float, types.Integer:
+        extending.lower_builtin(operation, _Lanes, kind)(build)
+
+
+for _operation in "add", "sub", "mul":
+    _define(getattr(operator, _operation), f"f{_operation}")
+_define(operator.truediv, "fdiv")
+
+
+@_intrinsic
+def full(typing: Any, value: Any) -> Any:
+    """``full(value)``: a number in every lane."""
+    return _LANES(types.float32), lambda context, builder, _, args: _repeated(builder, args[0])
+
+
+@_intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """``load(array, index)``: the sixteen values from an index on."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, args, WIDTH), align=4)
+
+    return _LANES(array, types.intp), build
+
+
+@_intrinsic
+def repeat(typing: Any, array: Any, index: Any) -> Any:
+    """``repeat(array, index)``: one value of an array in every lane."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        one = builder.load(_pointer(context, builder, signature, args, 1), align=4)
+        return _pick(builder, one, one, [0] * WIDTH)
+
+    return _LANES(array, types.intp), build
+
+
+@_intrinsic
+def store(typing: Any, array: Any, index: Any, values: Any) -> Any:
+    """``store(array, index, values)``: the reverse of `load`."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _pointer(context, builder, signature, args, WIDTH), align=4)
+
+    return types.void(array, types.intp, _LANES), build
+
+
+@_intrinsic
+def load_square(typing: Any, plane: Any, position: Any, width: Any) -> Any:
+    """``load_square(plane, position, width)``: a 4×4 patch, row after row."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        a, b, c, d = (
+            builder.load(row, align=4) for row in _rows(context, builder, signature, args)
+        )
+        upper, lower = _pick(builder, a, b, range(8)), _pick(builder, c, d, range(8))
+        return _pick(builder, upper, lower, range(WIDTH))
+
+    return _LANES(plane, types.intp, types.intp), build
+
+
+@_intrinsic
+def add_square(typing: Any, plane: Any, position: Any, width: Any, values: Any) -> Any:
+    """``add_square(plane, position, width, values)``: add to a 4×4 patch."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        for i, row in enumerate(_rows(context, builder, signature, args)):
+            part = _pick(builder, args[3], args[3], range(SIDE * i, SIDE * (i + 1)))
+            builder.store(builder.fadd(builder.load(row, align=4), part), row, align=4)
+
+    return types.void(plane, types.intp, types.intp, _LANES), build
+
+
+@_intrinsic
+def total(typing: Any, values: Any) -> Any:
+    """``total(values)``: the sum of the lanes."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sums = args[0]
+        for half in 8, 4, 2, 1:
+            halves = (_pick(builder, sums, sums, range(i, i + half)) for i in (0, half))
+            sums = builder.fadd(*halves)
+        return builder.extract_element(sums, _INDEX(0))
+
+    return types.float32(_LANES), build
+
+
+@_intrinsic
+def below(typing: Any, array: Any, index: Any, limit: Any) -> Any:
+    """``below(array, index, limit)``: a bit for each of sixteen unsigned integers under a limit."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = builder.load(_pointer(context, builder, signature, args, WIDTH), align=1)
+        flags = builder.icmp_unsigned("<", values, _repeated(builder, args[2]))
+        return builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), cgutils.intp_t)
+
+    return types.intp(array, types.intp, array.dtype), build
+
+
+@_intrinsic
+def count_bits(typing: Any, bits: Any) -> Any:
+    """``count_bits(bits)``: how many are set."""
+    return types.intp(types.intp), lambda context, builder, _, args: builder.ctpop(args[0])
