@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike, DTypeLike
 
 from sisr_core.errors import ParameterError, SisrWarning
+from sisr_core.model.blur import Blur
 from sisr_core.pipeline.graph import Pipeline
 from sisr_core.pipeline.plan import LAYERS, RESIDUAL
 from sisr_core.pipeline.report import Report
@@ -118,7 +119,7 @@ def degrade(
     image: Any,
     scale: float,
     *,
-    blur: str | ArrayLike = "bicubic",
+    blur: str | ArrayLike | Blur = "bicubic",
     noise: float = 0.0,
     align: str = "center",
     channel_axis: int | None = None,

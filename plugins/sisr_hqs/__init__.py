@@ -38,7 +38,12 @@ class Hqs(Method):
         },
     }
 
-    iterations: int = Field(8, ge=1, le=200, description="Rounds of data step and filter")
+    iterations: int | None = Field(
+        None,
+        ge=1,
+        le=200,
+        description="Rounds of data step and filter; by default 5 to 8, by the scale",
+    )
     epsilon: float | None = Field(
         None,
         gt=0,
@@ -47,7 +52,7 @@ class Hqs(Method):
         "by default it follows the scale and the picture",
     )
     decay: float = Field(
-        40, ge=1, le=1e4, description="Factor by which ε falls from the first round to the last"
+        25, ge=1, le=1e4, description="Factor by which ε falls from the first round to the last"
     )
     momentum: float | None = Field(
         None, ge=0, le=0.95, description="Share of the last move repeated; by default by the scale"
@@ -59,14 +64,17 @@ class Hqs(Method):
     smooth_step: bool = Field(True, description="Spread the data step where the blur is narrow")
     denoise: bool = Field(True, description="Filter the noise out of the input's flat areas first")
 
+    def _rounds(self, scale: float) -> int:
+        return self.iterations or min(max(round(2 * scale), 5), 8)
+
     def halo(self, reach: int, scale: float) -> int:
-        return reach + 1 + math.ceil(2.5 * math.sqrt(self.iterations) / scale)
+        return reach + 1 + math.ceil(2.5 * math.sqrt(self._rounds(scale)) / scale)
 
     def solve(self, problem: Problem) -> Plane:
         mu = self.mu or _mu(problem)
         epsilon = self.epsilon or _epsilon(problem)
         momentum = _momentum(problem) if self.momentum is None else self.momentum
-        schedule = epsilon * self.decay ** np.linspace(0.5, -0.5, self.iterations)
+        schedule = epsilon * self.decay ** np.linspace(0.5, -0.5, self._rounds(problem.scale))
 
         cleaned = problem
         if self.denoise and problem.noise:
@@ -75,7 +83,7 @@ class Hqs(Method):
         for round_, threshold in enumerate(schedule, 1):
             estimate = cleaned.data_step(estimate, mu, smooth=self.smooth_step)
             estimate = guided_filter(estimate, threshold, overwrite=True)
-            if momentum and round_ < self.iterations:
+            if momentum and round_ < len(schedule):
                 previous = extrapolate(estimate, previous, momentum)
         if not self.final_data_step:
             return estimate
@@ -83,7 +91,7 @@ class Hqs(Method):
 
 
 def _momentum(problem: Problem) -> float:
-    return min(0.2 * (problem.scale - 1 + min(1, problem.noise / _USUAL_NOISE)), 0.8)
+    return min(0.3 + 0.1 * (problem.scale + min(1, problem.noise / _USUAL_NOISE)), 0.8)
 
 
 def _epsilon(problem: Problem) -> float:
@@ -93,7 +101,7 @@ def _epsilon(problem: Problem) -> float:
     slopes into steps. A higher threshold keeps the filter linear there.
     """
     smoothness = _USUAL_DETAIL / min(max(problem.detail, 0.02), 0.14)
-    return float(0.011 * (problem.scale / 3) ** -2.3 * smoothness ** (2 / problem.scale**2))
+    return float(0.0085 * (problem.scale / 3) ** -1.7 * smoothness ** (2 / problem.scale**2))
 
 
 def _mu(problem: Problem) -> float:

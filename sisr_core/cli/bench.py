@@ -6,7 +6,6 @@ import csv
 import os
 import sys
 from dataclasses import asdict, astuple, fields
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -19,6 +18,7 @@ from sisr_core.errors import ParameterError
 
 if TYPE_CHECKING:
     from sisr_core.evaluation.bench import Score
+    from sisr_core.evaluation.sheet import Row
 
 _MOST_SHEET_ROWS = 40
 
@@ -63,7 +63,8 @@ def bench(
     run = Bench(chosen, scale, names, shared.read_params(params) or {})
     if sheet is not None:
         check_sheet(sheet, overwrite=overwrite, others=files)
-    scores, rows = [], []
+    scores: list[Score] = []
+    rows: list[Row] = []
     with progress_meter(unit="pictures") as progress:
         for done, file in enumerate(files):
             progress("scoring", done, len(files))

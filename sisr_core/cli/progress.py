@@ -63,6 +63,6 @@ class _Meter:
 
 @contextlib.contextmanager
 def progress_meter(unit: str | None = None) -> Iterator[Callable[[str, int, int], None]]:
-    """A `Progress` callback that stays silent while the work is short; it counts pixels or ``unit``."""
+    """A `Progress` callback, of pixels or ``unit``, that is silent while the work is short."""
     with contextlib.ExitStack() as resources, compile_notice():
         yield _Meter(resources, unit)

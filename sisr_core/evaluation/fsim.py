@@ -67,7 +67,7 @@ def _log_gabor_filters(shape: Shape) -> Array:
 
 
 def _phase_congruency(picture: Array, filters: Array) -> Array:
-    """Kovesi's measure: how far the filters of all scales agree in phase, beyond what noise gives."""
+    """Kovesi's measure: how far the scales agree in phase, beyond what noise gives."""
     spectrum = fft.fft2(picture)
     energy, amplitude = np.zeros(picture.shape), np.zeros(picture.shape)
     for bank in filters:

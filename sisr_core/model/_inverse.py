@@ -1,32 +1,36 @@
-"""Solvers of (A Aᵀ / g + μ) w = r on the coarse grid; g is the gain of A Aᵀ on a flat image.
+"""Solvers of (A Aᵀ + μ g) w = r on the coarse grid; g is the gain of A Aᵀ on a flat image.
 
 Both take and give planes transposed, as the operator holds them between its two passes.
 """
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
+from typing import Any
 
 import numpy as np
 
 from sisr_core.model import _kernels
-from sisr_core.model.banded import Banded, transposed
+from sisr_core.model.banded import Banded, into_transposed, transposed
 from sisr_core.model.grid import Array, Shape
 
-_TOLERANCE = 3e-3
+_TOLERANCE = 1e-2
 _MAX_ROUNDS = 16
-# The first round divides by this product; below it, float32 rounding outgrows the later rounds.
+# Rounds divide by this product; below it, float32 rounding outgrows the later rounds.
 _SINGLE_PRECISION_LIMIT = 9e-7
 Spectrum = tuple[float, float]
 
 
-class Gram:
+class _Gram:
     """M Mᵀ along one axis, scaled to unit gain."""
 
     def __init__(self, matrix: Banded) -> None:
         bands = matrix.gram_bands()
-        rows, steps = np.nonzero(np.abs(bands) > 1e-7 * bands.max())
+        bands[np.abs(bands) < 1e-6 * bands.max()] = 0
+        rows, steps = np.nonzero(bands)
         values, mirrored = bands[rows, steps], steps > 0
         self._rows = np.concatenate([rows, (rows - steps)[mirrored]])
         self._columns = np.concatenate([rows - steps, rows[mirrored]])
@@ -44,51 +48,82 @@ class Gram:
     def matrix(self) -> Banded:
         return Banded(self._rows, self._columns, self._values, (len(self._bands),) * 2)
 
-    def solve(self, weight: float, shift: float, values: Array) -> None:
-        """Solve (weight · G + shift) x = values in place."""
+    def factors(self, weight: float, shift: float, dtype: type[np.floating[Any]]) -> Array:
+        """The factors of weight · G + shift."""
         factors = self._bands * weight
         factors[:, 0] += shift
         _kernels.factor_bands(factors)
-        _kernels.solve_rows(factors.astype(values.dtype), values)
+        return factors.astype(dtype)
 
 
 @lru_cache(maxsize=1024)
 def _nodes(rows: Spectrum, columns: Spectrum, mu: float) -> list[tuple[float, float]]:
-    """The pairs of eigenvalues at which rounds are exact: each where the last left most error."""
-    a = np.geomspace(rows[0] + mu / 10, rows[1] + mu / 10, 32)[:, None] - mu / 10
-    b = np.geomspace(columns[0] + mu / 10, columns[1] + mu / 10, 32)[None, :] - mu / 10
-    nodes = [(1.0, 1.0)]
-    error = np.ones((a.size, b.size))
-    while True:
-        p, q = nodes[-1]
-        error *= mu * (a - p) * (b - q) / ((a * q + mu) * (p * b + mu))
-        i, j = np.unravel_index(np.abs(error).argmax(), error.shape)
-        if abs(error[i, j]) < _TOLERANCE or len(nodes) == _MAX_ROUNDS:
-            return nodes
-        nodes.append((float(a[i, 0]), float(b[0, j])))
+    """The fewest pairs of eigenvalues at which rounds must be exact, to be close at all others."""
+
+    def between(spectrum: Spectrum, shares: Array) -> Array:
+        low, high = spectrum[0] + mu, spectrum[1] + mu
+        return np.asarray(low * (high / low) ** shares - mu)
+
+    def error(rounds: list[int]) -> float:
+        return math.prod(float(np.abs(f[:, rounds].prod(axis=1)).max()) for f in (down, across))
+
+    a, b = (between(spectrum, np.linspace(0, 1, 64))[:, None] for spectrum in (rows, columns))
+    # The best nodes are like Chebyshev's in a narrow spectrum, and evenly spaced in a wide one.
+    for count, evenness in itertools.product(range(1, _MAX_ROUNDS + 1), (0, 0.35, 0.7)):
+        even = (np.arange(count) + 0.5) / count
+        shares = evenness * even + (1 - evenness) * np.sin(np.pi / 2 * even) ** 2
+        p, q = between(rows, shares), between(columns, shares)
+        down, across = (a - p) / (a * q + mu), mu * (b - q) / (b * p + mu)
+        if error(list(range(count))) < _TOLERANCE:
+            break
+    # A round can raise the error far from its node, and rounding with it: keep that small.
+    order: list[int] = []
+    while left := [k for k in range(count) if k not in order]:
+        order.append(min(left, key=lambda k: error([*order, k])))
+    return [(float(p[k]), float(q[k])) for k in order]
 
 
-def solve_separable(rows: Gram, columns: Gram, residual: Array, mu: float) -> Array:
-    """Solve by alternating directions, which overwrites ``residual``.
+class SeparableGram:
+    """A Aᵀ of a separable blur, solved by alternating directions.
 
     With eigenvalues a and b along the two axes, the inverse is 1 / (a b + μ). A round applies
     (p q + μ) / ((a q + μ) (p b + μ)) instead: one banded solve an axis, and exact where a = p or
-    b = q. A mild blur needs one round and a wide one about eight, at any ratio and at the borders.
+    b = q. A mild blur needs one round and a wide one about six, at any ratio and at the borders.
     """
-    nodes = _nodes(rows.spectrum, columns.spectrum, mu)
-    if (rows.spectrum[0] + mu) * (columns.spectrum[0] + mu) < _SINGLE_PRECISION_LIMIT:
-        residual = residual.astype(np.float64)
-    solution = None
-    for remaining, (p, q) in zip(range(len(nodes) - 1, -1, -1), nodes, strict=True):
-        step = residual.copy() if remaining else residual
-        columns.solve(p / (p * q + mu), mu / (p * q + mu), step)
-        upright = transposed(step)
-        rows.solve(q, mu, upright)
-        step = transposed(upright)
-        if remaining:
-            residual -= columns.matrix.times(transposed(rows.matrix.times(upright)), mu * step)
-        solution = step if solution is None else np.add(solution, step, out=solution)
-    return np.asarray(solution, np.float32)
+
+    def __init__(self, rows: Banded, columns: Banded) -> None:
+        self._rows, self._columns = _Gram(rows), _Gram(columns)
+        self._rounds = lru_cache(maxsize=4)(self._factor)
+
+    def _factor(self, mu: float) -> list[tuple[Array, Array]]:
+        rows, columns = self._rows, self._columns
+        narrow = (rows.spectrum[0] + mu) * (columns.spectrum[0] + mu) > _SINGLE_PRECISION_LIMIT
+        dtype = np.float32 if narrow else np.float64
+        return [
+            (
+                rows.factors(q, mu, dtype),
+                columns.factors(p / (p * q + mu), mu / (p * q + mu), dtype),
+            )
+            for p, q in _nodes(rows.spectrum, columns.spectrum, mu)
+        ]
+
+    def solve(self, residual: Array, mu: float) -> Array:
+        """This may overwrite ``residual``."""
+        rounds = self._rounds(mu)
+        residual, steps = residual.astype(rounds[0][0].dtype, copy=False), list[Array]()
+        for rows, columns in rounds:
+            last = len(steps) == len(rounds) - 1
+            step = residual if last else residual.copy()
+            _kernels.solve(columns, step)
+            upright = transposed(step)
+            _kernels.solve(rows, upright)
+            _kernels.transpose(upright, step)
+            steps.append(step)
+            if not last:
+                residual -= mu * step
+                residual -= into_transposed([(self._rows.matrix, self._columns.matrix)], upright)
+        gain = self._rows.gain * self._columns.gain
+        return np.multiply(reduce(np.add, steps), 1 / gain, dtype=np.float32)
 
 
 class GeneralGram:
@@ -99,10 +134,10 @@ class GeneralGram:
 
         self._product = product
         self._padded = [fft.next_fast_len(side + 8, real=True) for side in shape]
-        self.gain = float(np.median(product(np.ones(shape, np.float32))))
+        self._gain = float(np.median(product(np.ones(shape, np.float32))))
         middle = shape[0] // 2, shape[1] // 2
         impulse = np.zeros(shape, np.float32)
-        impulse[middle] = 1 / self.gain
+        impulse[middle] = 1 / self._gain
         # Away from the borders A Aᵀ is close to a convolution, whose inverse preconditions it.
         self._response = np.abs(fft.rfft2(product(impulse), self._padded))
 
@@ -114,7 +149,7 @@ class GeneralGram:
 
         def system(vector: Array) -> Array:
             plane = vector.reshape(shape).astype(np.float32)
-            return (self._product(plane) / self.gain + mu * plane).ravel()
+            return (self._product(plane) / self._gain + mu * plane).ravel()
 
         def precondition(vector: Array) -> Array:
             spectrum = fft.rfft2(vector.reshape(shape), self._padded) / (self._response + mu)
@@ -125,7 +160,7 @@ class GeneralGram:
             LinearOperator(size, system, dtype=np.float64),
             residual.ravel().astype(np.float64),
             M=LinearOperator(size, precondition, dtype=np.float64),
-            rtol=_TOLERANCE / 10,
+            rtol=_TOLERANCE / 30,
             maxiter=200,
         )
-        return np.asarray(solution, np.float32).reshape(shape)
+        return np.asarray(solution / self._gain, np.float32).reshape(shape)

@@ -1,39 +1,115 @@
-"""Compiled loops of the operator. Each works down the rows of a plane, with vectors along them."""
+"""Compiled loops of the operator. Each works down the rows of a plane, with vectors along them.
+
+A pass along the other axis runs on a transposed copy. Coarse planes stay transposed from `reduce`
+through `solve` to `spread`, and the large intermediate one is turned a strip at a time, in cache.
+"""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
-from sisr_core.model.compiling import compiled
+from sisr_core.model.compiling import compiled, inlined
 from sisr_core.model.grid import Array
+from sisr_core.model.vectors import LANES, load, store, transpose_block
 
 TAP_GROUP = 4
-_BLOCK = 8
+# A banded matrix: each row's first column, and its weights, padded to whole groups with zeros.
+Matrix = tuple[Array, Array]
+
+
+@inlined
+def _group(matrix: Matrix, i: int, tap: int, source: Array, j: int, count: int) -> Any:
+    start, weights = matrix
+    k, last = start[i] + tap, len(source) - 1
+    return (
+        load(source, min(k, last), j, count) * weights[i, tap]
+        + load(source, min(k + 1, last), j, count) * weights[i, tap + 1]
+    ) + (
+        load(source, min(k + 2, last), j, count) * weights[i, tap + 2]
+        + load(source, min(k + 3, last), j, count) * weights[i, tap + 3]
+    )
+
+
+@inlined
+def _product(matrix: Matrix, i: int, source: Array, j: int, count: int) -> Any:
+    """Row i of the matrix times some columns of ``source``."""
+    total = _group(matrix, i, 0, source, j, count)
+    for tap in range(TAP_GROUP, matrix[1].shape[1], TAP_GROUP):
+        total = total + _group(matrix, i, tap, source, j, count)
+    return total
 
 
 @compiled
-def multiply_rows(start: Array, weights: Array, source: Array, out: Array, add: bool) -> None:
-    """Set ``out`` to a banded matrix times ``source``, or add that to it."""
-    last = source.shape[0] - 1
-    for i in range(out.shape[0]):
-        row = out[i]
+def multiply(matrix: Matrix, first: Any, source: Array, out: Array, add: Any) -> None:
+    """Set ``out`` to the matrix's rows from ``first`` on times ``source``, or add that to it.
+
+    Kernels pass typed constants, since numba would compile this again for each literal.
+    """
+    start, weights = matrix
+    width, last = source.shape[1], len(source) - 1
+    body = width - width % LANES
+    for row in range(min(len(out), len(start) - first)):
+        i = first + row
         for tap in range(0, weights.shape[1], TAP_GROUP):
             k = start[i] + tap
-            a, b = source[min(k, last)], source[min(k + 1, last)]
-            c, d = source[min(k + 2, last)], source[min(k + 3, last)]
+            a, b, c, d = min(k, last), min(k + 1, last), min(k + 2, last), min(k + 3, last)
             p, q = weights[i, tap], weights[i, tap + 1]
             r, s = weights[i, tap + 2], weights[i, tap + 3]
-            if add or tap > 0:
-                for j in range(row.size):
-                    row[j] += p * a[j] + q * b[j] + r * c[j] + s * d[j]
-            else:
-                for j in range(row.size):
-                    row[j] = p * a[j] + q * b[j] + r * c[j] + s * d[j]
+            for j in range(0, body, LANES):
+                total = load(source, a, j, LANES) * p + load(source, b, j, LANES) * q
+                total = total + (load(source, c, j, LANES) * r + load(source, d, j, LANES) * s)
+                if add or tap > 0:
+                    total = total + load(out, row, j, LANES)
+                store(out, row, j, LANES, total)
+        total = _product(matrix, i, source, body, width - body)
+        store(out, row, body, width - body, total + load(out, row, body, add * (width - body)))
+
+
+@compiled
+def transpose(source: Array, out: Array) -> None:
+    """Write the transpose of one plane into another, as far as both reach."""
+    height, width = min(source.shape[0], out.shape[1]), min(source.shape[1], out.shape[0])
+    if height < 8 or width < 8:
+        for i in range(height):
+            for j in range(width):
+                out[j, i] = source[i, j]
+        return
+    # The last block of a row or column overlaps its neighbour, which leaves no remainder to handle.
+    for i in range(0, height, 16):
+        for j in range(0, width, 8):
+            transpose_block(source, min(i, height - 8), min(j, width - 8), out)
+            transpose_block(source, min(i + 8, height - 8), min(j, width - 8), out)
+
+
+@compiled
+def reduce(rows: Matrix, columns: Matrix, fine: Array, out: Array) -> None:
+    """Add (rows · fine · columnsᵀ)ᵀ to ``out``."""
+    strip = np.zeros((LANES, fine.shape[1]), fine.dtype)
+    turned = np.empty((fine.shape[1], LANES), fine.dtype)
+    for top in range(0, out.shape[1], LANES):
+        multiply(rows, top, fine, strip, np.bool_(False))
+        transpose(strip, turned)
+        count = min(LANES, out.shape[1] - top)
+        for j in range(len(out)):
+            total = _product(columns, j, turned, 0, LANES)
+            store(out, j, top, count, total + load(out, j, top, count))
+
+
+@compiled
+def spread(rows: Matrix, columns: Matrix, coarse: Array, out: Array, add: bool) -> None:
+    """Set ``out`` to rows · coarseᵀ · columnsᵀ, or add that to it."""
+    strip = np.empty((len(coarse), LANES), out.dtype)
+    turned = np.empty((out.shape[1], LANES), out.dtype)
+    wide = np.empty((coarse.shape[1], out.shape[1]), out.dtype)
+    for top in range(0, len(wide), LANES):
+        for j in range(len(strip)):
+            store(strip, j, 0, LANES, load(coarse, j, top, min(LANES, len(wide) - top)))
+        for j in range(len(turned)):
+            store(turned, j, 0, LANES, _product(columns, j, strip, 0, LANES))
+        transpose(turned, wide[top:])
+    multiply(rows, np.intp(0), wide, out, add)
 
 
 @compiled
@@ -52,78 +128,33 @@ def factor_bands(bands: Array) -> None:
             bands[i, d] = total / bands[i - d, 0] if d > 0 else total
 
 
+@inlined
+def _forwards(factors: Array, values: Array, i: int, j: int, count: int) -> None:
+    total = load(values, i, j, count)
+    for d in range(1, min(i + 1, factors.shape[1])):
+        total = total - load(values, i - d, j, count) * factors[i, d]
+    store(values, i, j, count, total)
+
+
+@inlined
+def _backwards(factors: Array, values: Array, i: int, j: int, count: int, scale: float) -> None:
+    total = load(values, i, j, count) * scale
+    for d in range(1, min(len(values) - i, factors.shape[1])):
+        total = total - load(values, i + d, j, count) * factors[i + d, d]
+    store(values, i, j, count, total)
+
+
 @compiled
-def solve_rows(factors: Array, values: Array) -> None:
+def solve(factors: Array, values: Array) -> None:
     """Solve L D Lᵀ x = ``values`` in place, for every column at once."""
-    count, width = factors.shape
-    for i in range(count):
-        row = values[i]
-        for d in range(1, min(i + 1, width)):
-            weight, earlier = factors[i, d], values[i - d]
-            for j in range(row.size):
-                row[j] -= weight * earlier[j]
-    for i in range(count - 1, -1, -1):
-        row = values[i]
-        inverse = np.float32(1) / factors[i, 0]
-        for j in range(row.size):
-            row[j] *= inverse
-        for d in range(1, min(count - i, width)):
-            weight, later = factors[i + d, d], values[i + d]
-            for j in range(row.size):
-                row[j] -= weight * later[j]
-
-
-def _emit_block_transpose(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Eight vector loads, three rounds of interleaving and eight vector stores."""
-    source, out = (
-        context.make_array(signature.args[k])(context, builder, arguments[k]) for k in (0, 1)
-    )
-    top, left = arguments[2:]
-    vector = ir.VectorType(source.data.type.pointee, _BLOCK)
-
-    def address(array: Any, row: Any, step: int, column: Any) -> Any:
-        row = builder.add(row, row.type(step))
-        index = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), column)
-        return builder.bitcast(builder.gep(array.data, [index]), vector.as_pointer())
-
-    half = _BLOCK // 2
-    masks = [
-        ir.Constant(
-            ir.VectorType(ir.IntType(32), _BLOCK),
-            [first + k // 2 + _BLOCK * (k % 2) for k in range(_BLOCK)],
-        )
-        for first in (0, half)
-    ]
-    rows = [builder.load(address(source, top, k, left), align=4) for k in range(_BLOCK)]
-    for _ in range(3):
-        rows = [
-            builder.shuffle_vector(rows[k], rows[k + half], mask)
-            for k in range(half)
-            for mask in masks
-        ]
-    for k, row in enumerate(rows):
-        builder.store(row, address(out, left, k, top), align=4)
-    return context.get_dummy_value()
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _transpose_block(_: Any, source: Any, out: Any, top: Any, left: Any) -> Any:
-    return types.void(source, out, types.intp, types.intp), _emit_block_transpose
-
-
-@compiled
-def transpose(source: Array, out: Array) -> None:
-    """Write the transpose of one C-ordered plane into another."""
-    height, width = source.shape
-    if height < _BLOCK or width < _BLOCK:
-        for i in range(height):
-            for j in range(width):
-                out[j, i] = source[i, j]
-        return
-    # The last block of a row or column overlaps its neighbour, which leaves no remainder to handle.
-    for i in range(0, height, 2 * _BLOCK):
-        upper, lower = min(i, height - _BLOCK), min(i + _BLOCK, height - _BLOCK)
-        for j in range(0, width, _BLOCK):
-            left = min(j, width - _BLOCK)
-            _transpose_block(source, out, upper, left)
-            _transpose_block(source, out, lower, left)
+    height, width = values.shape
+    body = width - width % LANES
+    for i in range(height):
+        for j in range(0, body, LANES):
+            _forwards(factors, values, i, j, LANES)
+        _forwards(factors, values, i, body, width - body)
+    for i in range(height - 1, -1, -1):
+        scale = 1 / factors[i, 0]
+        for j in range(0, body, LANES):
+            _backwards(factors, values, i, j, LANES, scale)
+        _backwards(factors, values, i, body, width - body, scale)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,8 @@ Kernel = Callable[[Array], Array]
 def as_plane(values: Array) -> Array:
     """The array as the kernels take it: C-ordered, writable, and float32 unless it is float64."""
     dtype = np.float64 if values.dtype == np.float64 else np.float32
-    return np.require(values, dtype, ("C", "A", "W"))
+    plane = np.ascontiguousarray(values, dtype)
+    return plane if plane.flags.writeable and plane.flags.aligned else plane.copy()
 
 
 def transposed(plane: Array) -> Array:
@@ -84,17 +85,9 @@ class Banded:
         rows = np.broadcast_to(rows[:, None], columns.shape)
         return Banded(rows, columns, weights, (self.shape[0], other.shape[1]))
 
-    def times(self, plane: Array, add_to: Array | None = None) -> Array:
-        """This matrix times a plane from `as_plane`, added in place to ``add_to`` if given."""
-        if plane.shape[0] != self.shape[1]:
-            raise ValueError(f"expected {self.shape[1]} pixels along an axis, not {len(plane)}")
-        shape = self.shape[0], plane.shape[1]
-        out = np.empty(shape, plane.dtype) if add_to is None else add_to
-        if out.shape != shape:
-            raise ValueError(f"expected a plane of shape {shape}, not {out.shape}")
-        weights = self._single if plane.dtype == np.float32 else self.weights
-        _kernels.multiply_rows(self.start, weights, plane, out, add_to is not None)
-        return out
+    def packed(self, plane: Array) -> _kernels.Matrix:
+        """The matrix as the kernels take it, in the type of ``plane``."""
+        return self.start, self._single if plane.dtype == np.float32 else self.weights
 
     def gram_bands(self) -> Array:
         """The product M Mᵀ, as an array whose element (i, d) is the product's (i, i - d)."""
@@ -109,3 +102,35 @@ class Banded:
             products = self.weights[d:] * np.take_along_axis(padded[:-d], shifted, axis=1)
             bands.append(np.pad(products.sum(axis=1), (d, 0)))
         return np.stack(bands, axis=1)
+
+
+Terms = Sequence[tuple[Banded, Banded]]
+"""A sum of separable maps between planes, each a matrix for the rows and one for the columns."""
+
+
+def _expect(plane: Array, shape: tuple[int, int]) -> None:
+    """The kernels check no index."""
+    if plane.shape != shape:
+        raise ValueError(f"expected a plane of shape {shape}, not {plane.shape}")
+
+
+def into_transposed(terms: Terms, plane: Array) -> Array:
+    """Map a plane from `as_plane`, and return the result transposed: quick where it shrinks."""
+    (height, old_height), (width, old_width) = (matrix.shape for matrix in terms[0])
+    _expect(plane, (old_height, old_width))
+    out = np.zeros((width, height), plane.dtype)
+    for rows, columns in terms:
+        _kernels.reduce(rows.packed(plane), columns.packed(plane), plane, out)
+    return out
+
+
+def from_transposed(terms: Terms, plane: Array, add_to: Array | None = None) -> Array:
+    """Map a plane that is given transposed: quick where it grows. ``add_to`` is written to."""
+    (height, old_height), (width, old_width) = (matrix.shape for matrix in terms[0])
+    _expect(plane.T, (old_height, old_width))
+    out = np.empty((height, width), plane.dtype) if add_to is None else add_to
+    _expect(out, (height, width))
+    for index, (rows, columns) in enumerate(terms):
+        add = index > 0 or add_to is not None
+        _kernels.spread(rows.packed(plane), columns.packed(plane), plane, out, add)
+    return out

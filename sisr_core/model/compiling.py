@@ -12,7 +12,12 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Serial and free of the GIL: threads come from dask, one a tile, and numba's own thread pool can
 # abort the process beneath them. NumPy's error model spares each division a test for zero, which
 # would keep its loop from being vectorised.
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 
 def compiled(function: _Function) -> _Function:

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from sisr_core.model.banded import Banded, Kernel, as_plane, transposed
+from sisr_core.model.banded import Banded, Kernel, as_plane, from_transposed, transposed
 from sisr_core.model.grid import Array, Axis, Grid
 
 Interpolator = Literal["linear", "cubic", "lanczos"]
@@ -41,5 +41,5 @@ def _matrix(axis: Axis, kind: Interpolator) -> Banded:
 
 def interpolate(plane: Array, grid: Grid, kind: Interpolator = "cubic") -> Array:
     """Enlarge a plane of ``grid.coarse_shape`` to ``grid.fine_shape``, borders mirrored."""
-    wide = _matrix(unplaced(grid.columns), kind).times(transposed(as_plane(plane)))
-    return _matrix(unplaced(grid.rows), kind).times(transposed(wide))
+    matrices = _matrix(unplaced(grid.rows), kind), _matrix(unplaced(grid.columns), kind)
+    return from_transposed([matrices], transposed(as_plane(plane)))

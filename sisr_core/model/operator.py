@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
-from sisr_core.model._inverse import GeneralGram, Gram, solve_separable
-from sisr_core.model.banded import Banded, as_plane, transposed
+from sisr_core.model._inverse import GeneralGram, SeparableGram
+from sisr_core.model.banded import (
+    Banded,
+    Terms,
+    as_plane,
+    from_transposed,
+    into_transposed,
+    transposed,
+)
 from sisr_core.model.blur import Blur
 from sisr_core.model.grid import Align, Array, Axis, Grid, Plane, Shape, Window
 from sisr_core.model.interpolation import unplaced
@@ -16,7 +23,6 @@ from sisr_core.model.interpolation import unplaced
 MIN_MU = 1e-4
 # Gaussians this wide, in coarse pixels, add up to a flat field within 1.5%.
 _EVEN_WIDTH = 0.5
-_Terms = list[tuple[Banded, Banded]]
 
 
 class _Correction:
@@ -25,24 +31,21 @@ class _Correction:
     C = L Lᵀ, where L is a Gaussian of ``sigma`` coarse pixels, or the identity if that is 0.
     """
 
-    def __init__(self, terms: _Terms, axes: tuple[Axis, Axis], sigma: float) -> None:
-        self._terms, self._shape = terms, (axes[1].coarse, axes[0].coarse)
-        halves = self.spreading = terms
+    def __init__(self, terms: Terms, axes: tuple[Axis, Axis], sigma: float) -> None:
+        halves = whole = terms
         if sigma:
             down, across = (_gaussian(axis.fine, sigma * axis.ratio) for axis in axes)
             halves = [(rows @ down, columns @ across) for rows, columns in terms]
-            self.spreading = [(rows @ down, columns @ across) for rows, columns in halves]
-        self._grams = [Gram(matrix) for matrix in halves[0]] if len(terms) == 1 else None
-
-    @cached_property
-    def _general(self) -> GeneralGram:
-        return GeneralGram(lambda w: _reduce(self._terms, _spread(self.spreading, w)), self._shape)
-
-    def weights(self, residual: Array, mu: float) -> Array:
-        if self._grams is None:
-            return self._general.solve(residual, mu) / self._general.gain
-        rows, columns = self._grams
-        return solve_separable(rows, columns, residual, mu) * (1 / (rows.gain * columns.gain))
+            whole = [(rows @ down, columns @ across) for rows, columns in halves]
+        self.spreading = _adjoint(whole)
+        self.gram: SeparableGram | GeneralGram
+        if len(terms) == 1:
+            self.gram = SeparableGram(*halves[0])
+        else:
+            self.gram = GeneralGram(
+                lambda weights: into_transposed(terms, from_transposed(self.spreading, weights)),
+                (axes[1].coarse, axes[0].coarse),
+            )
 
 
 def _gaussian(length: int, sigma: float) -> Banded:
@@ -51,30 +54,16 @@ def _gaussian(length: int, sigma: float) -> Banded:
     )
 
 
-# Between the two passes the coarse plane is held transposed, so that both run along rows.
+def _adjoint(terms: Terms) -> Terms:
+    return [(rows.transpose, columns.transpose) for rows, columns in terms]
 
 
-def _reduce(terms: _Terms, fine: Array) -> Array:
-    total = None
-    for rows, columns in terms:
-        total = columns.times(transposed(rows.times(fine)), total)
-    assert total is not None
-    return total
-
-
-def _spread(terms: _Terms, coarse: Array, add_to: Array | None = None) -> Array:
-    for rows, columns in terms:
-        add_to = rows.transpose.times(transposed(columns.transpose.times(coarse)), add_to)
-    assert add_to is not None
-    return add_to
-
-
-@lru_cache(maxsize=32)
-def _terms(blur: Blur, axes: tuple[Axis, Axis]) -> _Terms:
+@lru_cache(maxsize=64)
+def _terms(blur: Blur, axes: tuple[Axis, Axis]) -> Terms:
     return blur.terms(*axes)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=64)
 def _correction(blur: Blur, axes: tuple[Axis, Axis], smooth: bool) -> _Correction:
     missing = max(0, _EVEN_WIDTH**2 - blur.width(axes[0].ratio) ** 2) if smooth else 0
     return _Correction(_terms(blur, axes), axes, math.sqrt(missing / 2))
@@ -94,11 +83,11 @@ class Operator:
 
     def forward(self, fine: Array) -> Array:
         """A x: what the sensor would record of a fine plane."""
-        return transposed(_reduce(self._terms, as_plane(fine)))
+        return transposed(into_transposed(self._terms, as_plane(fine)))
 
     def adjoint(self, coarse: Array) -> Array:
         """Aᵀ y: each coarse value spread over the fine pixels that it was taken from."""
-        return _spread(self._terms, transposed(as_plane(coarse)))
+        return from_transposed(_adjoint(self._terms), transposed(as_plane(coarse)))
 
     def data_step(
         self,
@@ -127,10 +116,10 @@ class Operator:
         """
         estimate = as_plane(estimate.astype(np.float32, copy=not overwrite))
         residual = transposed(as_plane(observed.astype(np.float32, copy=False)))
-        residual -= _reduce(self._terms, estimate)
+        residual -= into_transposed(self._terms, estimate)
         correction = _correction(self.blur, self._axes, smooth)
-        weights = correction.weights(residual, max(float(mu), MIN_MU))
-        return _spread(correction.spreading, weights, add_to=estimate)
+        weights = correction.gram.solve(residual, max(float(mu), MIN_MU))
+        return from_transposed(correction.spreading, weights, add_to=estimate)
 
 
 def padded_grid(coarse: Shape, fine: Shape, align: Align, window: Window, blur: Blur) -> Grid:

@@ -102,9 +102,8 @@ def _spread(values: list[str], origins: list[str]) -> str:
 
 def misfit(residual: Array) -> Array:
     """For each channel of a residual tile, its sum of squares and its count of pixels."""
-    known = np.isfinite(residual)
-    squares = np.square(residual, dtype=np.float64).sum(axis=(1, 2), where=known)
-    return np.stack([squares, known.sum(axis=(1, 2))], axis=1)
+    known = (plane[np.isfinite(plane)].astype(np.float64) for plane in residual)
+    return np.array([(values @ values, values.size) for values in known])
 
 
 def make_report(plan: Plan, total: Array | None = None) -> Report:

@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from sisr_core.model.grid import Array, Window
-from sisr_core.pipeline.values import validity
+from sisr_core.pipeline.values import validity, working_type
 from sisr_core.plugin.tiles import Frame, Layout, Source, Tile
 
 Place = tuple[Frame, Window]
 _BUDGET = 2**19
+_ENOUGH_VALUES = 2**16
 _SIDE = 128
 _LATTICES = (4, 11, 32)
 _MAX_FRAMES = 16
@@ -90,10 +91,11 @@ def robust_range(values: Array) -> tuple[float, float]:
     """The offset and the span of the bulk of some values; outliers lie beyond."""
     if values.size == 0:
         return 0.0, 1.0
-    ordered = np.sort(values.astype(np.promote_types(values.dtype, np.float32)))
-    trim = values.size // 1000
+    ordered = values[:: values.size // _ENOUGH_VALUES | 1].astype(working_type(values.dtype))
+    ordered.sort()
+    trim = ordered.size // 1000
     low, high = float(ordered[trim]), float(ordered[-1 - trim])
-    whole = float(ordered[-1]) - float(ordered[0])
+    whole = float(values.max()) - float(values.min())
     # A few spots on an empty background are the picture, not outliers.
     span = high - low if high - low > 1e-6 * whole else whole
     return low, span or 1.0

@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from sisr_core.model.banded import as_plane
 from sisr_core.model.compiling import compiled, inlined
 from sisr_core.model.grid import Plane
-
-_NINTH = np.float32(1 / 9)
+from sisr_core.model.vectors import (
+    LANES,
+    aligned_zeros,
+    continued,
+    lane,
+    load,
+    maximum,
+    store,
+    sum_of_three,
+)
 
 
 def guided_filter(plane: Plane, epsilon: float, *, overwrite: bool = False) -> Plane:
@@ -24,58 +34,80 @@ def guided_filter(plane: Plane, epsilon: float, *, overwrite: bool = False) -> P
 
 
 @inlined
-def _repeat_ends(row: Plane) -> None:
-    row[0] = row[1]
-    row[-1] = row[-2]
+def _columns(plane: Plane, i: int, j: int, count: int) -> tuple[Any, Any]:
+    """Sums of the values, and of their squares, over the three rows around row i."""
+    above = load(plane, max(i - 1, 0), j, count)
+    middle = load(plane, i, j, count)
+    below = load(plane, min(i + 1, len(plane) - 1), j, count)
+    return above + middle + below, above * above + middle * middle + below * below
 
 
 @inlined
-def _fit_windows(
-    plane: Plane, i: int, epsilon: np.float32, sums: Plane, pull: Plane, target: Plane
-) -> None:
-    """For the windows along row i: the pull 1 − a, and the pull times the mean."""
-    above, row, below = plane[max(i - 1, 0)], plane[i], plane[min(i + 1, len(plane) - 1)]
-    first, second = sums[0], sums[1]
-    for j in range(row.size):
-        first[j + 1] = above[j] + row[j] + below[j]
-        second[j + 1] = above[j] * above[j] + row[j] * row[j] + below[j] * below[j]
-    _repeat_ends(first)
-    _repeat_ends(second)
-    for j in range(row.size):
-        mean = (first[j] + first[j + 1] + first[j + 2]) * _NINTH
-        variance = (second[j] + second[j + 1] + second[j + 2]) * _NINTH - mean * mean
-        pull[j] = epsilon / (max(variance, np.float32(0)) + epsilon)
-        target[j] = pull[j] * mean
+def _fit(before: Any, sums: Any, after: Any, epsilon: Any, out: Plane, row: int, j: int) -> None:
+    """Store each window's pull towards its mean, (1 − a) / 9, and that times the mean."""
+    total = sum_of_three(before[0], sums[0], after[0])
+    spread = maximum(sum_of_three(before[1], sums[1], after[1]) * 9 - total * total, 0)
+    pull = (9 * epsilon) / (spread + 81 * epsilon)
+    store(out, row, j, LANES, pull)
+    store(out, row + 3, j, LANES, pull * total * (1 / 9))
 
 
 @inlined
-def _sum_rows(rows: Plane, total: Plane) -> None:
-    a, b, c = rows[0], rows[1], rows[2]
-    for j in range(a.size):
-        total[j + 1] = a[j] + b[j] + c[j]
-    _repeat_ends(total)
+def _windows(ring: Plane, j: int) -> tuple[Any, Any]:
+    return (
+        load(ring, 0, j, LANES) + load(ring, 1, j, LANES) + load(ring, 2, j, LANES),
+        load(ring, 3, j, LANES) + load(ring, 4, j, LANES) + load(ring, 5, j, LANES),
+    )
+
+
+@inlined
+def _pull(before: Any, sums: Any, after: Any, plane: Plane, i: int, j: int, count: int) -> None:
+    pixels = load(plane, i, j, count)
+    pull = sum_of_three(before[0], sums[0], after[0])
+    store(plane, i, j, count, pixels + sum_of_three(before[1], sums[1], after[1]) - pull * pixels)
+
+
+@inlined
+def _lanes(pair: Any, index: int) -> tuple[Any, Any]:
+    return lane(pair[0], index), lane(pair[1], index)
+
+
+@inlined
+def _continued(pair: Any, count: int) -> tuple[Any, Any]:
+    return continued(pair[0], count), continued(pair[1], count)
 
 
 @compiled
 def _filter_in_place(plane: Plane, epsilon: np.float32) -> None:
-    """One pass down the plane, with the windows of three rows in a ring that stays in cache."""
+    """One pass down the plane, a row behind the windows that it fits into a ring of three rows.
+
+    Each of the two sweeps along a row slides three vectors through the registers.
+    """
     height, width = plane.shape
-    sums = np.empty((2, width + 2), np.float32)
-    pulls = np.empty((3, width), np.float32)
-    targets = np.empty((3, width), np.float32)
-    pull, target = sums[0], sums[1]
+    last = (width - 1) // LANES * LANES
+    rest = width - last
+    ring = aligned_zeros(6, last + LANES)
     for i in range(-2, height):
-        slot = (i + 2) % 3
-        if i < height - 1:
-            _fit_windows(plane, max(i + 1, 0), epsilon, sums, pulls[slot], targets[slot])
-        else:  # The row beyond the border mirrors the last, whose inputs are overwritten by now.
-            for j in range(width):
-                pulls[slot, j], targets[slot, j] = pulls[slot - 1, j], targets[slot - 1, j]
-        if i < 0:
-            continue
-        _sum_rows(pulls, pull)
-        _sum_rows(targets, target)
-        row = plane[i]
-        for j in range(width):
-            total = pull[j] + pull[j + 1] + pull[j + 2]
-            row[j] += (target[j] + target[j + 1] + target[j + 2] - total * row[j]) * _NINTH
+        slot, row = (i + 2) % 3, max(i + 1, 0)
+        if row == height:  # The mirror of the last row, whose inputs are overwritten.
+            for j in range(0, width, LANES):
+                for k in 0, 3:
+                    store(ring, k + slot, j, LANES, load(ring, k + (slot + 2) % 3, j, LANES))
+        else:
+            end = _continued(_columns(plane, row, last, rest), rest)
+            sums = _columns(plane, row, 0, LANES) if last else end
+            before = _lanes(sums, 0)
+            for j in range(0, last, LANES):
+                after = _columns(plane, row, j + LANES, LANES) if j + LANES < last else end
+                _fit(before, sums, after, epsilon, ring, slot, j)
+                before, sums = sums, after
+            _fit(before, sums, _lanes(sums, LANES - 1), epsilon, ring, slot, last)
+        if i >= 0:
+            end = _continued(_windows(ring, last), rest)
+            sums = _windows(ring, 0) if last else end
+            before = _lanes(sums, 0)
+            for j in range(0, last, LANES):
+                after = _windows(ring, j + LANES) if j + LANES < last else end
+                _pull(before, sums, after, plane, i, j, LANES)
+                before, sums = sums, after
+            _pull(before, sums, _lanes(sums, LANES - 1), plane, i, last, rest)

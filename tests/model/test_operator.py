@@ -94,5 +94,5 @@ def test_degrading_agrees_with_plain_formulas():
 
 def test_a_plane_of_the_wrong_shape_is_refused():
     operator = Operator(Grid.of((4, 4), (8, 8)), Blur("box"))
-    with pytest.raises(ValueError, match="expected 8 pixels"):
+    with pytest.raises(ValueError, match="expected a plane of shape"):
         operator.forward(np.zeros((8, 7)))

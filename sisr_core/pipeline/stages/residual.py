@@ -38,17 +38,17 @@ class Residual(Stage):
             if valid is not None and not valid[channel].any():
                 continue
             band = bands[min(index, len(bands) - 1)]  # Red, green and blue share luma's.
-            result = tiles["image"].values[channel]
-            with np.errstate(invalid="ignore", over="ignore"):
-                fine = np.subtract(result, band.offset, dtype=working_type(result.dtype))
-                coarse = np.subtract(source.values[channel], band.offset, dtype=np.float64)
-                if valid is not None:
-                    fine[~grid.repeat(valid[channel])] = 0
-                operator = Operator(grid, band.blur)
-                out[index] = coarse - operator.forward(fine)
-            if valid is not None:
-                gaps = grid.repeat(~valid[channel])
-                out[index, (np.abs(operator.forward(gaps)) > 1e-6) | ~valid[channel]] = np.nan
+            operator, result = Operator(grid, band.blur), tiles["image"].values[channel]
+            fine = result.astype(working_type(result.dtype), copy=False)
+            if valid is None:
+                out[index] = source.values[channel] - operator.forward(fine)
+                continue
+            gaps = grid.repeat(~valid[channel])
+            clear = valid[channel] & (np.abs(operator.forward(gaps)) < 1e-6)
+            again = operator.forward(np.where(gaps, 0, fine))
+            np.subtract(
+                source.values[channel], again, out=out[index], where=clear, casting="unsafe"
+            )
         return Tile(out, grid.coarse_window)
 
 

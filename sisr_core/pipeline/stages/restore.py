@@ -65,13 +65,15 @@ class Restore(Stage):
     def apply(self, tiles: Mapping[str, Tile], context: Context) -> Tile:
         source, layout = context.inputs["source"], context.output
         exact = self._rescaled(tiles["image"].values, source, layout)
+        valid = validity(tiles["source"], source)
+        if valid is None and exact.dtype == layout.dtype and layout.nodata is layout.alpha is None:
+            return Tile(exact, context.window)
         values = convert(exact, layout.dtype)
         if layout.nodata is not None and holds(layout.dtype, layout.nodata):
             for channel in layout.colors:
                 _avoid(layout.nodata, values[channel], exact[channel])
         if layout.alpha is not None and layout.dtype.kind != "f":
             np.maximum(values[layout.alpha], 1, out=values[layout.alpha])
-        valid = validity(tiles["source"], source)
         if valid is None:
             return Tile(values, context.window)
 

@@ -89,6 +89,7 @@ def _checked(plane: object, method: Method, grid: Grid) -> Array:
         raise PluginError(
             f"method {method.name!r} returned {got}, not an array of shape {grid.fine_shape}"
         )
-    if not np.isfinite(plane).all():
+    # A sum of squares is finite only if every value is, and BLAS is quickest at it.
+    if not np.isfinite(np.vdot(plane, plane)):
         raise PluginError(f"method {method.name!r} returned NaN or infinite values")
     return plane

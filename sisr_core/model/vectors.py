@@ -1,0 +1,202 @@
+"""Vectors of 16 floats inside numba kernels.
+
+Left to itself, the compiler guards each loop against overlapping arrays and finishes it one value
+at a time, which costs more than the loop on rows of a few hundred pixels. These vectors are plain
+LLVM ones, so any processor runs them, in as many of its own registers as they take.
+
+A loop takes ``count = LANES`` for the body of a row, which compiles to plain loads and stores, and
+what is left for its end. Arrays are two-dimensional and C-ordered, and nothing checks the indices.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from sisr_core.model.compiling import inlined
+from sisr_core.model.grid import Array
+
+LANES = 16
+_BLOCK = 8
+_INT = ir.IntType(32)
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
+
+
+class _Vector(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Vector({dtype})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        element = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, LANES))
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(
+        first, second, ir.Constant(ir.VectorType(_INT, len(order)), order)
+    )
+
+
+def _repeated(builder: Any, value: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, LANES), ir.Undefined)
+    return _shuffle(builder, builder.insert_element(empty, value, _INT(0)), empty, [0] * LANES)
+
+
+def _address(builder: Any, array: Any, row: Any, column: Any, lanes: int) -> Any:
+    index = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), column)
+    vector = ir.VectorType(array.data.type.pointee, lanes)
+    return builder.bitcast(builder.gep(array.data, [index]), vector.as_pointer())
+
+
+def _mask(builder: Any, count: Any) -> Any:
+    lanes = ir.Constant(ir.VectorType(_INT, LANES), list(range(LANES)))
+    return builder.icmp_signed("<", lanes, _repeated(builder, builder.trunc(count, _INT)))
+
+
+def _masked(context: Any, builder: Any, signature: Any, arguments: Any, value: Any = None) -> Any:
+    """Load, or with ``value`` store, the first ``count`` lanes."""
+    array, (row, column, count) = signature.args[0], arguments[1:4]
+    address = _address(
+        builder, context.make_array(array)(context, builder, arguments[0]), row, column, LANES
+    )
+    vector = context.get_value_type(_Vector(array.dtype))
+    mask = _mask(builder, count)
+    if value is None:
+        name, result, given = "load", vector, [address, _INT(4), mask, ir.Constant(vector, None)]
+    else:
+        name, result, given = "store", ir.VoidType(), [value, address, _INT(4), mask]
+    function = cgutils.get_or_insert_function(
+        builder.module,
+        ir.FunctionType(result, [item.type for item in given]),
+        f"llvm.masked.{name}.v{LANES}f{array.dtype.bitwidth}.p0",
+    )
+    return builder.call(function, given)
+
+
+@_intrinsic
+def load(_: Any, array: Any, row: Any, column: Any, count: Any) -> Any:
+    """``array[row, column : column + count]``, with zeros in the other lanes."""
+    return _Vector(array.dtype)(array, types.intp, types.intp, types.intp), _masked
+
+
+@_intrinsic
+def store(_: Any, array: Any, row: Any, column: Any, count: Any, value: Any) -> Any:
+    """Set ``array[row, column : column + count]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _masked(context, builder, signature, arguments, arguments[4])
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, types.intp, types.intp, _Vector(array.dtype)), emit
+
+
+def _define(function: Any, instruction: Callable[..., Any]) -> None:
+    """Let a function take two vectors, or a vector and a number."""
+
+    def vector_among(first: Any, second: Any) -> Any:
+        return next((kind for kind in (first, second) if isinstance(kind, _Vector)), None)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = signature.return_type
+        operands = [
+            value
+            if given == kind
+            else _repeated(builder, context.cast(builder, value, given, kind.dtype))
+            for value, given in zip(arguments, signature.args, strict=True)
+        ]
+        return instruction(builder, *operands, flags=("fast",))
+
+    type_callable(function)(lambda context: vector_among)
+    for pair in (_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector):
+        lower_builtin(function, *pair)(emit)
+
+
+def maximum(first: Any, second: Any) -> Any:
+    """The greater in each lane."""
+    return max(first, second)
+
+
+_define(operator.add, ir.IRBuilder.fadd)
+_define(operator.sub, ir.IRBuilder.fsub)
+_define(operator.mul, ir.IRBuilder.fmul)
+_define(operator.truediv, ir.IRBuilder.fdiv)
+_define(maximum, lambda b, x, y, flags: b.select(b.fcmp_ordered(">", x, y, flags=flags), x, y))
+
+
+@_intrinsic
+def sum_of_three(_: Any, before: Any, middle: Any, after: Any) -> Any:
+    """Each lane of ``middle`` plus its two neighbours, in a row of three vectors."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        left = _shuffle(builder, arguments[0], arguments[1], list(range(LANES - 1, 2 * LANES - 1)))
+        right = _shuffle(builder, arguments[1], arguments[2], list(range(1, LANES + 1)))
+        return builder.fadd(builder.fadd(left, right), arguments[1])
+
+    return middle(before, middle, after), emit
+
+
+@_intrinsic
+def lane(_: Any, vector: Any, index: Any) -> Any:
+    """One lane, repeated in all."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _repeated(builder, builder.extract_element(*arguments))
+
+    return vector(vector, types.intp), emit
+
+
+@_intrinsic
+def continued(_: Any, vector: Any, count: Any) -> Any:
+    """The first ``count`` lanes, and the last of them repeated in the others."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values, count = arguments
+        last = builder.extract_element(values, builder.sub(count, count.type(1)))
+        return builder.select(_mask(builder, count), values, _repeated(builder, last))
+
+    return vector(vector, types.intp), emit
+
+
+@_intrinsic
+def transpose_block(_: Any, source: Any, row: Any, column: Any, out: Any) -> Any:
+    """Transpose the 8×8 block at (row, column) of ``source`` to (column, row) of ``out``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first, second = (
+            context.make_array(signature.args[k])(context, builder, arguments[k]) for k in (0, 3)
+        )
+
+        def address(array: Any, row: Any, step: int, column: Any) -> Any:
+            return _address(builder, array, builder.add(row, row.type(step)), column, _BLOCK)
+
+        top, left, half = arguments[1], arguments[2], _BLOCK // 2
+        orders = [[at + k // 2 + _BLOCK * (k % 2) for k in range(_BLOCK)] for at in (0, half)]
+        rows = [builder.load(address(first, top, k, left), align=4) for k in range(_BLOCK)]
+        for _ in range(3):  # Each round interleaves the upper four rows with the lower four.
+            rows = [
+                _shuffle(builder, rows[k], rows[k + half], o) for k in range(half) for o in orders
+            ]
+        for k, vector in enumerate(rows):
+            builder.store(vector, address(second, left, k, top), align=4)
+        return context.get_dummy_value()
+
+    return types.void(source, types.intp, types.intp, out), emit
+
+
+@inlined
+def aligned_zeros(height: int, width: int) -> Array:
+    """A float32 plane, a whole number of vectors wide, in which none straddles cache lines."""
+    memory = np.zeros(height * width + LANES, np.float32)
+    start = -np.intp(memory.ctypes.data) // 4 % LANES
+    return memory[start : start + height * width].reshape(height, width)
