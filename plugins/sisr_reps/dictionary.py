@@ -44,8 +44,10 @@ class Dictionary(NamedTuple):
         centroids = _k_means(features, clusters, random)
         labels = _nearest(features, centroids)
         members = (patches[labels == cluster] for cluster in range(len(centroids)))
-        scatters = [*(own.T @ own + _BORROWED * overall for own in members), overall]
-        bases = np.linalg.eigh(np.array(scatters))[1]
+        scatters = np.array([*(own.T @ own + _BORROWED * overall for own in members), overall])
+        # A constant added to a scatter makes the patch's mean an atom of its own.
+        scatters += scatters.trace(axis1=1, axis2=2)[:, None, None]
+        bases = np.linalg.eigh(scatters)[1]
         return cls(centroids, np.ascontiguousarray(bases, np.float32), threshold)
 
     def classify(self, plane: Plane, positions: NDArray[np.int32]) -> NDArray[np.uint8]:
