@@ -14,6 +14,8 @@ Place = tuple[Frame, Window]
 _BUDGET = 2**19
 _ENOUGH_VALUES = 2**16
 _SIDE = 128
+# Room for the halo of the stages before the survey, so that it reaches into no further chunk.
+_INSET = 8
 _LATTICES = (4, 11, 32)
 _MAX_FRAMES = 16
 _GOLDEN = 0.6180339887498949
@@ -44,9 +46,14 @@ def sample_places(layout: Layout, lattice: int = _LATTICES[0]) -> list[Place]:
     for i, j in np.ndindex(lattice, lattice):
         top = int((i + 0.5) / lattice * rows) * side
         left = int((j + (0.5 + i * _GOLDEN) % 1) / lattice * columns) * side
-        window = Window(top, left, min(top + side, height), min(left + side, width))
+        (top, bottom), (left, right) = _inset(top, side, height), _inset(left, side, width)
+        window = Window(top, left, bottom, right)
         places.append((frame((0.5 + (i * lattice + j) * _GOLDEN) % 1), window))
     return list(dict.fromkeys(places))
+
+
+def _inset(start: int, side: int, length: int) -> tuple[int, int]:
+    return (0, length) if length <= side else (start + _INSET, start + side - _INSET)
 
 
 def read_sample(layout: Layout, read: Callable[[Frame, Window], Tile | None]) -> list[Tile]:
