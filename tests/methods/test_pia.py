@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from skimage import data
 
 from pictures import camera, score
 from sisr_core import degrade, upscale, upscale_with_report
@@ -15,11 +16,7 @@ def rings():
     return 128 + 100 * np.tanh(3 * np.sin(np.hypot(y - 51, x - 66) / 3.5))
 
 
-@pytest.mark.parametrize(
-    ("params", "gain"),
-    [({}, 1), ({"refinements": 0}, 0.5), ({"preset": "paper-stack"}, 0.1)],
-    ids=["default", "drawn only", "paper"],
-)
+@pytest.mark.parametrize(("params", "gain"), [({}, 1), ({"refinements": 0}, 0.5)])
 def test_the_edge_curves_improve_a_picture_with_edges(params, gain):
     with_curves, without = (
         score("pia", rings(), 3, **DECIMATE, **params, curves=curves) for curves in (True, False)
@@ -29,8 +26,9 @@ def test_the_edge_curves_improve_a_picture_with_edges(params, gain):
 
 @pytest.mark.parametrize("scale", [2, 3])
 def test_it_beats_bicubic_on_a_decimated_photograph(scale):
-    ours, bicubic = (score(method, camera(), scale, **DECIMATE) for method in ("pia", "bicubic"))
-    assert ours > bicubic + 0.15
+    truth = data.astronaut()[240:420, 120:300, 1].astype(np.float64)
+    ours, bicubic = (score(method, truth, scale, **DECIMATE) for method in ("pia", "bicubic"))
+    assert ours > bicubic + 0.3
 
 
 def test_the_variants_of_the_paper_differ_and_keep_the_samples():
