@@ -56,13 +56,13 @@ class Ahf(Method):
     angles: int = Field(12, ge=2, le=36, description="Directions of the functions (k)")
     offsets: int = Field(12, ge=2, le=64, description="Positions in each direction (q)")
     smooth_width: float = Field(
-        0.7, ge=0.01, le=10, description="Width of the smooth functions (ξ₁), in input pixels"
+        0.5, ge=0.01, le=10, description="Width of the smooth functions (ξ₁), in input pixels"
     )
     edge_width: float | None = Field(
         None,
         ge=1e-6,
         le=10,
-        description="Width of the edges (ξ₂), in input pixels; by default by the scale and the picture",
+        description="Width of the edges (ξ₂), in input pixels; by default it follows the picture",
     )
     ridge: float | None = Field(
         None,
@@ -128,8 +128,8 @@ class Ahf(Method):
         """The edge part without its rings on smooth ground, and blurred."""
         if self.mask:
             padded = np.pad(problem.interpolated(), 1, "edge")
-            down, across = (slope[1:-1, 1:-1] for slope in np.gradient(padded))
-            edges = edges * (np.hypot(down, across) > self.mask)
+            gradient = np.hypot(*np.gradient(padded))[1:-1, 1:-1]
+            edges = edges * (gradient > self.mask)
         if self.edge_blur:
             from scipy.ndimage import gaussian_filter
 
@@ -141,7 +141,7 @@ class Ahf(Method):
         from sisr_ahf.model import Model, Settings
 
         fitted, sharp = self.basis == "fitted", min(problem.detail / _SHARP_DETAIL, 1)
-        ridge = self.ridge or 0.02 + 4.6 * (problem.noise / problem.detail) ** 2
+        ridge = self.ridge or 0.02 + 2 * (problem.noise / problem.detail) ** 1.4
         sparsity = 0.55 * problem.detail * math.sqrt(ridge)
         settings = Settings(
             smooth_width=self.smooth_width,
@@ -159,7 +159,7 @@ class Ahf(Method):
 
 def _mu(problem: Problem) -> float:
     """The fit has removed the noise, and nothing follows this step: it must let little back in."""
-    return float(1.5e-3 + 12 * (problem.noise / problem.detail) ** 1.3)
+    return float(1.5e-3 + 5 * (problem.noise / problem.detail) ** 1.3)
 
 
 @hookimpl

@@ -12,7 +12,7 @@ import numpy as np
 from sisr_ahf.basis import Basis
 from sisr_core.plugin import Plane, compiled
 
-# Over-relaxation (Eckstein and Bertsekas) reaches the same minimum in fewer steps.
+# Over-relaxation reaches the same minimum in fewer steps.
 _RELAXATION = np.float32(1.6)
 
 

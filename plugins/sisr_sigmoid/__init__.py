@@ -22,7 +22,7 @@ class Sigmoid(Method):
     summary = "Data steps in turn with a sigmoid that steepens each slope; fast, with crisp edges"
     citation = (
         "L. Wang, Z. Lin, J. Gao, X. Deng, W. An, "
-        "Fast single image super-resolution based on sigmoid transformation, arXiv, 2017"
+        "Fast single image super-resolution based on sigmoid transformation"
     )
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "paper": {"iterations": 30, "weight": 0.2, "step": 0.1, "smoothing": 0, "adaptive": False},
@@ -58,7 +58,7 @@ class Sigmoid(Method):
     def solve(self, problem: Problem) -> Plane:
         from sisr_sigmoid.transform import Blend, Transform, smoothed
 
-        blend = _blend(problem) if self.adaptive else Blend()
+        blend = _blend(problem, self.iterations) if self.adaptive else Blend()
         sharpen = Transform(problem.grid, self.patch, self.sharpness, self.location, blend)
         smoothing = _smoothing(problem) if self.smoothing is None else self.smoothing
 
@@ -84,22 +84,24 @@ def _smoothing(problem: Problem) -> float:
     return 0.15 + 0.65 / max(problem.scale, 1.5) ** 2 + 0.08 * noisiness
 
 
-def _blend(problem: Problem) -> Blend:
+def _blend(problem: Problem, iterations: int) -> Blend:
     """The sigmoid would carve the slopes of a smooth picture into steps, and double its noise."""
     from sisr_sigmoid.transform import Blend
 
+    # Sharpening adds up from round to round, so with many rounds each must do less.
+    pace = min(4 / iterations, 1) ** 0.3
     return Blend(
-        sharpen=min(max(problem.detail / _SHARP_DETAIL, 0.3), 1),
-        faint=math.hypot(1.1 * problem.detail, 5.3 * problem.noise),
-        flatten=2.4,
-        noise=2.3 * problem.noise,
+        sharpen=pace * min(max(problem.detail / _SHARP_DETAIL, 0.3), 1),
+        faint=1.1 * problem.detail,
+        flatten=2.2,
+        noise=3 * problem.noise,
         stretch=1.4,
     )
 
 
 def _mu(problem: Problem, *, last: bool = False) -> float:
     """No smoothing follows the last step, so it must let in less of the noise."""
-    return 1.5e-3 + (1.6 if last else 1) * problem.noise / problem.detail
+    return float(1.5e-3 + (1.45 if last else 0.48) * (problem.noise / problem.detail) ** 0.85)
 
 
 @hookimpl

@@ -53,8 +53,8 @@ class _Cells(NamedTuple):
 class Transform:
     """Steepen the slope in each patch of ``side`` coarse pixels, and overlap the results.
 
-    A value y, scaled to its patch's range, becomes 1 / (1 + (1 / y − 1)ᴷ eᴮ). Patches lie one coarse
-    pixel apart, under Hann windows.
+    A value y, scaled to its patch's range, becomes 1 / (1 + (1 / y − 1)ᴷ eᴮ). Patches lie one
+    coarse pixel apart, under Hann windows.
     """
 
     def __init__(
