@@ -1,10 +1,11 @@
 """The blur of a picture, from how sharp its sharpest edges are.
 
-Three measures are taken where the contrast stands well above the noise: the steepest one-pixel
-step against the range around it, and two ratios between the energies of first, second and third
-differences. A power law, fitted to pictures under known blurs, turns them into a Gaussian's width.
-It was fitted for the gain of the restoration, so it leans low: too much sharpening ruins a picture,
-and too little merely gains less.
+Where the contrast stands well above the noise, it measures the steepest one-pixel steps against the
+range around them, and the energy of third differences against that of second ones. A power law in
+these, the noise, and how sparse the edges are gives a Gaussian's width. Its constants were fitted
+to photographs and scientific images under known blurs, for the gain of the restoration and with a
+loss counted fourfold. So it leans low: too much sharpening ruins a picture, and too little merely
+gains less.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from sisr_core.model.neighbourhoods import local_mean, over_windows
 
 SAFE_SIGMA = 0.3
 NARROWEST_SIGMA, WIDEST_SIGMA = 0.28, 0.7
+_HARMLESS_SIGMA = 0.38
 _MARGIN = 3
 _LEAST_PIXELS = 150
 # In pure noise, the range of 5×5 pixels is hardly ever this many deviations.
@@ -38,22 +40,24 @@ def estimate_blur(samples: Sequence[Sample], noise: float) -> float | None:
     edges = contrast >= min(highest, max(high, 15 * noise))
     steep, steepest = _quantiles(step[edges] / contrast[edges], 0.99, 0.998)
 
-    busy, strong, strongest = _quantiles(slope, 0.7, 0.95, 0.99)
+    usual, busy, strong, strongest = _quantiles(np.maximum(slope, 1e-20), 0.5, 0.7, 0.95, 0.99)
     detailed = slope >= min(strongest, max(busy, 4 * noise**2))
-    # White noise adds 2, 6 and 20 times its variance to these differences, along each axis.
-    first, second, third = (
+    # White noise adds 6 and 20 times its variance to these differences, along each axis.
+    second, third = (
         max(float(energy[detailed].mean()) - 2 * share * noise**2, 1e-20)
-        for energy, share in zip(energies, (2, 6, 20), strict=True)
+        for energy, share in zip(energies, (6, 20), strict=True)
     )
-    noisiness = min(noise / math.sqrt(max(strong, 1e-20)), 0.4)
     sigma = (
-        0.513
-        * max(steep, 0.1) ** -0.879
-        * max(steepest, 0.1) ** -0.496
-        * max(third / second, 0.1) ** -1.234
-        * min(max(second / first, 0.1), 3) ** 0.545
-        * math.exp(0.62 * noisiness)
+        0.572
+        * max(steep, 0.1) ** 1.44
+        * max(steepest, 0.1) ** -2.72
+        * max(third / second, 0.1) ** -0.95
+        * math.exp(0.57 * min(noise / math.sqrt(strong), 0.4))
     )
+    # Where edges are few or weak, a soft subject is likelier than a soft lens. That doubt need not
+    # hold the estimate below a width that does little harm.
+    doubted = min(sigma * min(strong / usual, 1e4) ** -0.08, 13.4 * high**2.23)
+    sigma = max(doubted, min(0.82 * sigma, _HARMLESS_SIGMA))
     return round(min(max(float(sigma), NARROWEST_SIGMA), WIDEST_SIGMA), 2)
 
 
@@ -63,7 +67,7 @@ def _quantiles(values: Array, *shares: float) -> list[float]:
 
 
 def _measures(sample: Sample) -> Array:
-    """Contrast, step, squared slope and three energies, for each pixel well away from any gap."""
+    """Contrast, step, squared slope and two energies, for each pixel well away from any gap."""
     plane = sample.values.clip(-1e6, 1e6).astype(np.float32)
     height, width = (length - 2 * _MARGIN for length in plane.shape)
 
@@ -77,9 +81,10 @@ def _measures(sample: Sample) -> Array:
     for order in 1, 2, 3:
         down, across, start = np.diff(down, axis=0), np.diff(across, axis=1), _MARGIN - order // 2
         pair = at(down, start, _MARGIN), at(across, _MARGIN, start)
-        energies.append(pair[0] ** 2 + pair[1] ** 2)
         if order == 1:
             step = np.maximum(np.abs(pair[0]), np.abs(pair[1]))
+        else:
+            energies.append(pair[0] ** 2 + pair[1] ** 2)
     # The slope is averaged, so that it marks the flanks of an edge along with its middle.
     slope = local_mean(slope / 4, 5)
     measures = np.stack([at(contrast, 1, 1), step, slope, *energies])

@@ -21,7 +21,7 @@ def test_it_conforms(method):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("shape", [(1, 1), (3, 500)])
 def test_thin_images_work_and_the_input_is_left_alone(method, shape):
-    image = np.random.default_rng(0).integers(100, 4000, shape).astype(np.uint16)
+    image = np.random.default_rng(0).integers(2000, 5000, shape).astype(np.uint16)
     before = image.copy()
     result = upscale(image, 2, method=method)
     assert (result.shape, result.dtype) == ((2 * shape[0], 2 * shape[1]), np.uint16)

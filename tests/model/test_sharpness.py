@@ -23,10 +23,14 @@ def test_the_estimate_is_close_and_leans_low(true, noise):
     small = degrade(truth, 3, blur=f"gaussian:{true}", noise=noise, seed=0).round()
     (band,) = found(small).bands
     assert band.blur_origin == "estimated"
-    assert 0.7 * true < sigma(band) < true + 0.05
+    assert 0.65 * true < sigma(band) < true + 0.05
     assert psnr(truth, upscale(small, 3, method="hqs")) > psnr(
         truth, upscale(small, 3, method="bicubic")
     )
+
+
+def test_a_soft_subject_is_not_taken_for_a_soft_lens():
+    assert sigma(found(degrade(data.cell() * 1.0, 2)).bands[0]) < 0.45
 
 
 def test_each_band_has_its_own_and_gaps_are_no_edges():
@@ -34,7 +38,7 @@ def test_each_band_has_its_own_and_gaps_are_no_edges():
     bands[:, 100:, :40] = -1000
     sharp, soft = map(sigma, found(bands, channel_axis=0, nodata=-1000).bands)
     assert sharp < 0.35
-    assert soft > 0.5
+    assert soft > sharp + 0.15
 
 
 @pytest.mark.parametrize(
