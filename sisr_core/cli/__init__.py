@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -54,9 +55,12 @@ def main() -> None:
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):  # A file's name may not fit the terminal's encoding.
             stream.reconfigure(errors="backslashreplace")
+    # Imports make millions of lasting objects; collecting among them is a fifth of a short run.
+    gc.set_threshold(200_000)
     try:
         app(prog_name="sisr")
     except SystemExit as exit_:
+        gc.freeze()
         if exit_.code == 130:
             # A compiled kernel cannot be interrupted, and Python would wait for its thread.
             sys.stdout.flush()
