@@ -3,13 +3,20 @@
 from sisr_core.priors import lanes
 from sisr_core.priors.guided import guided_filter
 from sisr_core.priors.momentum import extrapolate
-from sisr_core.priors.patches import Matches, average_patches, find_matches, gather_patches
+from sisr_core.priors.patches import (
+    Matches,
+    average_patches,
+    find_matches,
+    find_matches_in,
+    gather_patches,
+)
 
 __all__ = [
     "Matches",
     "average_patches",
     "extrapolate",
     "find_matches",
+    "find_matches_in",
     "gather_patches",
     "guided_filter",
     "lanes",

@@ -1,52 +1,29 @@
-"""Sixteen float32 values as one, for `compiled` kernels whose loops are too short to vectorise.
+"""Sixteen float32 values as one, for `compiled` kernels that work on small patches and matrices.
 
-Lanes add, subtract, multiply and divide, with each other or with a number on the right. LLVM maps
-them to whatever vector registers the processor has. The functions here work only inside a kernel.
-They index a C-contiguous array as if it were flat, and check no bounds.
+These are the vectors of `sisr_core.model.vectors`: they add, subtract, multiply and divide, with
+each other or with a number. The functions here work only inside a kernel. They index a C-contiguous
+array as if it were flat, which is how patches are named, and check no bounds.
 """
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 
-WIDTH = 16
+from sisr_core.model.vectors import _INT, LANES, _intrinsic, _repeated, _shuffle, _Vector
+
+WIDTH = LANES
 """The number of lanes."""
 SIDE = 4
 """The side of the square patch that fills them."""
 
-_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
-_INDEX = ir.IntType(32)
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+Lanes: TypeAlias = Any
+"""For annotations; the values exist only in compiled code."""
 
-
-class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
-
-
-_LANES = _Lanes()
-
-
-@extending.register_model(_Lanes)
-class _Model(extending.models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Lanes) -> None:
-        super().__init__(manager, kind, _VECTOR)
-
-
-def _pick(builder: Any, first: Any, second: Any, lanes: range | list[int]) -> Any:
-    order = ir.Constant(ir.VectorType(_INDEX, len(lanes)), list(lanes))
-    return builder.shuffle_vector(first, second, order)
-
-
-def _repeated(builder: Any, value: Any) -> Any:
-    one = builder.insert_element(ir.VectorType(value.type, 1)(ir.Undefined), value, _INDEX(0))
-    return _pick(builder, one, one, [0] * WIDTH)
+_LANES = _Vector(types.float32)
 
 
 def _pointer(
@@ -63,28 +40,6 @@ def _rows(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
     """Pointers to the rows of a square patch, in a plane of width ``args[2]``."""
     skips = (builder.mul(args[2], args[2].type(row)) for row in range(SIDE))
     return [_pointer(context, builder, signature, args, SIDE, skip) for skip in skips]
-
-
-def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
-    def typer(left: Any, right: Any) -> _Lanes | None:
-        fits = left == _LANES and isinstance(right, (_Lanes, types.Float, types.Integer))
-        return _LANES if fits else None
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        left, right = args
-        if signature.args[1] != _LANES:
-            number = context.cast(builder, right, signature.args[1], types.float32)
-            right = _repeated(builder, number)
-        return getattr(builder, instruction)(left, right, flags=["contract"])
-
-    extending.type_callable(operation)(lambda context: typer)
-    for kind in _Lanes, types.Float, types.Integer:
-        extending.lower_builtin(operation, _Lanes, kind)(build)
-
-
-for _operation in "add", "sub", "mul":
-    _define(getattr(operator, _operation), f"f{_operation}")
-_define(operator.truediv, "fdiv")
 
 
 @_intrinsic
@@ -109,7 +64,7 @@ def repeat(typing: Any, array: Any, index: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         one = builder.load(_pointer(context, builder, signature, args, 1), align=4)
-        return _pick(builder, one, one, [0] * WIDTH)
+        return _shuffle(builder, one, one, [0] * WIDTH)
 
     return _LANES(array, types.intp), build
 
@@ -132,8 +87,8 @@ def load_square(typing: Any, plane: Any, position: Any, width: Any) -> Any:
         a, b, c, d = (
             builder.load(row, align=4) for row in _rows(context, builder, signature, args)
         )
-        upper, lower = _pick(builder, a, b, range(8)), _pick(builder, c, d, range(8))
-        return _pick(builder, upper, lower, range(WIDTH))
+        upper, lower = _shuffle(builder, a, b, [*range(8)]), _shuffle(builder, c, d, [*range(8)])
+        return _shuffle(builder, upper, lower, [*range(WIDTH)])
 
     return _LANES(plane, types.intp, types.intp), build
 
@@ -144,7 +99,7 @@ def add_square(typing: Any, plane: Any, position: Any, width: Any, values: Any) 
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         for i, row in enumerate(_rows(context, builder, signature, args)):
-            part = _pick(builder, args[3], args[3], range(SIDE * i, SIDE * (i + 1)))
+            part = _shuffle(builder, args[3], args[3], [*range(SIDE * i, SIDE * (i + 1))])
             builder.store(builder.fadd(builder.load(row, align=4), part), row, align=4)
 
     return types.void(plane, types.intp, types.intp, _LANES), build
@@ -157,9 +112,9 @@ def total(typing: Any, values: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         sums = args[0]
         for half in 8, 4, 2, 1:
-            halves = (_pick(builder, sums, sums, range(i, i + half)) for i in (0, half))
+            halves = (_shuffle(builder, sums, sums, [*range(i, i + half)]) for i in (0, half))
             sums = builder.fadd(*halves)
-        return builder.extract_element(sums, _INDEX(0))
+        return builder.extract_element(sums, _INT(0))
 
     return types.float32(_LANES), build
 

@@ -73,14 +73,31 @@ def find_matches(
     shape = min(size, height), min(size, width)
     rows = _grid(height - shape[0], stride, origin[0])
     columns = _grid(width - shape[1], stride, origin[1])
-    count = min(count, (min(radius, int(rows[-1])) + 1) * (min(radius, int(columns[-1])) + 1))
-    positions = np.empty((rows.size * columns.size, count), np.int32)
-    distances = np.empty(positions.shape, np.float32)
-    # Whole lanes are read, past the last candidate.
-    pixels = np.zeros((height + _ROWS + WIDTH // width, width), np.float32)
-    pixels[:height] = plane
-    _search(pixels, shape, rows, columns, radius, positions, distances)
-    return Matches(positions, distances, shape)
+    references = np.add.outer(rows * width, columns).astype(np.uint32).ravel()
+    return _nearest(plane, references, plane, references, shape, radius, count, own=True)
+
+
+def find_matches_in(
+    other: Plane,
+    centers: Positions,
+    plane: Plane,
+    references: Positions,
+    *,
+    shape: Shape,
+    radius: int,
+    count: int,
+) -> Matches:
+    """Search ``other`` around each of ``centers`` for the like of each of ``references``.
+
+    The references are patches of ``plane``, and no part of the result. The other plane may be the
+    same picture at another scale, or another frame. The rest is as in `find_matches`.
+    """
+    if count < 1 or radius < 0 or centers.size != references.size:
+        raise ValueError(
+            "count must be at least 1, radius at least 0, and each reference needs a center"
+        )
+    starts, around = _checked(references, shape, plane.shape), _checked(centers, shape, other.shape)
+    return _nearest(plane, starts, other, around, shape, radius, count, own=False)
 
 
 def gather_patches(plane: Plane, positions: Positions, shape: Shape) -> Plane:
@@ -105,6 +122,30 @@ def average_patches(patches: Plane, positions: Positions, shape: Shape, plane: P
     return mean
 
 
+def _nearest(
+    plane: Plane,
+    references: NDArray[np.uint32],
+    other: Plane,
+    centers: NDArray[np.uint32],
+    shape: Shape,
+    radius: int,
+    count: int,
+    *,
+    own: bool,
+) -> Matches:
+    height, width = other.shape
+    last = height - shape[0], width - shape[1]
+    count = min(count, (min(radius, last[0]) + 1) * (min(radius, last[1]) + 1))
+    positions = np.empty((references.size, count), np.int32)
+    distances = np.empty(positions.shape, np.float32)
+    # Whole lanes are read, past the last candidate.
+    pixels = np.zeros((height + _ROWS + WIDTH // width, width), np.float32)
+    pixels[:height] = other
+    source = pixels if own else np.array(plane, np.float32, order="C")
+    _search(source, references, pixels, centers, shape, last, radius, own, positions, distances)
+    return Matches(positions, distances, shape)
+
+
 def _grid(last: int, stride: int, origin: int) -> NDArray[np.intp]:
     return np.unique(np.r_[0, np.arange(-origin % stride, last, stride), last])
 
@@ -116,8 +157,15 @@ def _offsets(shape: Shape, plane: Plane) -> NDArray[np.uint32]:
 
 def _checked(positions: Positions, shape: Shape, within: tuple[int, ...]) -> NDArray[np.uint32]:
     """Kernels do not check their indices."""
-    last = (within[0] - shape[0] + 1) * within[1] - shape[1]
-    if positions.size and not 0 <= positions.min() <= positions.max() <= last:
+    height, width = within
+    fits = min(shape) > 0 and (
+        positions.size == 0
+        or (
+            0 <= positions.min() <= positions.max() < (height - shape[0] + 1) * width
+            and (positions % width).max() <= width - shape[1]
+        )
+    )
+    if not fits:
         raise ValueError(f"a patch of shape {shape} lies outside the plane of shape {within}")
     return positions.astype(np.uint32).ravel()
 
@@ -147,7 +195,12 @@ def _scatter(
 
 @inlined
 def _measure(
-    pixels: Plane, reference: int, window: tuple[int, int, int], shape: Shape, sums: Plane
+    source: Plane,
+    reference: int,
+    pixels: Plane,
+    window: tuple[int, int, int],
+    shape: Shape,
+    sums: Plane,
 ) -> None:
     """Squared distances to a window of candidates: its first position, its rows and its columns.
 
@@ -160,7 +213,7 @@ def _measure(
             a = b = c = d = lanes.full(0)
             for i in range(shape[0]):
                 for j in range(shape[1]):
-                    value = lanes.repeat(pixels, reference + i * width + j)
+                    value = lanes.repeat(source, reference + i * source.shape[1] + j)
                     at = first + (y + i) * width + x + j
                     p = lanes.load(pixels, at) - value
                     q = lanes.load(pixels, at + width) - value
@@ -207,32 +260,37 @@ def _shortlist(keys: NDArray[np.uint32], length: int, wanted: int, best: NDArray
 
 @compiled
 def _search(
+    source: Plane,
+    references: NDArray[np.uint32],
     pixels: Plane,
+    centers: NDArray[np.uint32],
     shape: Shape,
-    rows: NDArray[np.intp],
-    columns: NDArray[np.intp],
+    last: Shape,
     radius: int,
+    own: bool,
     positions: Positions,
     distances: Plane,
 ) -> None:
+    """With ``own``, each reference is one of its candidates, and goes first whatever ties."""
     width, count = pixels.shape[1], positions.shape[1]
-    most = (min(2 * radius, rows[-1]) + _ROWS) * (min(2 * radius, columns[-1]) + 1)
+    most = (min(2 * radius, last[0]) + _ROWS) * (min(2 * radius, last[1]) + 1)
     sums, best = np.empty(most + WIDTH, np.float32), np.empty(most + WIDTH, np.uint64)
     keys = sums.view(np.uint32)  # Positive floats sort as their bits do.
     share = np.float32(1 / (shape[0] * shape[1]))
     for n in range(len(positions)):
-        top, left = rows[n // columns.size], columns[n % columns.size]
+        top, left = centers[n] // width, centers[n] % width
         y, x = max(top - radius, 0), max(left - radius, 0)
-        height = min(top + radius, rows[-1]) + 1 - y
-        span = min(left + radius, columns[-1]) + 1 - x
-        positions[n, 0], distances[n, 0] = top * width + left, 0
-        _measure(pixels, top * width + left, (y * width + x, height, span), shape, sums)
-        keys[(top - y) * span + left - x] = _LAST
+        height = min(top + radius, last[0]) + 1 - y
+        span = min(left + radius, last[1]) + 1 - x
+        _measure(source, references[n], pixels, (y * width + x, height, span), shape, sums)
+        if own:
+            positions[n, 0], distances[n, 0] = centers[n], 0
+            keys[(top - y) * span + left - x] = _LAST
         for k in range(WIDTH):
             keys[height * span + k] = _LAST
-        found = _shortlist(keys, height * span, count - 1, best)
+        found = _shortlist(keys, height * span, count - own, best)
         for k in range(found):
-            rank = 1 + _count_below(best, found, best[k])
+            rank = own + _count_below(best, found, best[k])
             if rank < count:
                 index = np.uint32(best[k])
                 down = np.uint32(index // np.uint32(span))

@@ -1,0 +1,79 @@
+"""Self-similarity: groups of like patches, within and across scales, are their own prior."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from sisr_core.plugin import Method, Plane, Problem, hookimpl
+from sisr_core.priors import extrapolate, guided_filter
+
+_MOMENTUM = 0.8
+_OVERRELAXATION = 1.4
+
+
+class Selfsim(Method):
+    name = "selfsim"
+    summary = "Data steps in turn with filtering of similar patches; the best quality"
+    citation = (
+        "After C. Cruz, R. Mehta, V. Katkovnik, K. Egiazarian, "
+        "Single image super-resolution based on Wiener filter in similarity domain, "
+        "IEEE Transactions on Image Processing, 2018"
+    )
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "fast": {"iterations": 6, "radius": 7},
+        "best": {"iterations": 40, "stride": 3, "radius": 23},
+    }
+    tile_side = 512
+
+    iterations: int = Field(20, ge=1, le=200, description="Rounds of data step and group filter")
+    stride: int = Field(
+        4, ge=1, le=6, description="Output pixels between the patches that each lead a group"
+    )
+    radius: int = Field(
+        15, ge=3, le=47, description="Reach of the widest search for patches, in output pixels"
+    )
+
+    def halo(self, reach: int, scale: float) -> int:
+        return reach + 2 + math.ceil((self.radius + 5) / min(scale, 4))
+
+    def solve(self, problem: Problem) -> Plane:
+        from sisr_selfsim.grouping import Groups
+        from sisr_selfsim.resampling import Canvas
+        from sisr_selfsim.schedule import schedule
+
+        canvas = Canvas(problem)
+        softness = 1.5 if problem.noise > 0.1 * problem.detail else 1
+        averaged = math.ceil(self.iterations / 6)
+
+        estimate, previous = canvas.from_output(_first_estimate(problem)), None
+        total = np.zeros_like(estimate)
+        for round_, (mu, strengths) in enumerate(schedule(problem, canvas.scale, self.iterations)):
+            estimate = canvas.data_step(estimate, mu)
+            if round_ % 2 == 0:
+                groups = Groups(
+                    estimate, canvas.window, round_ // 2, self.stride, self.radius, softness
+                )
+            estimate += _OVERRELAXATION * groups.change(estimate, strengths)
+            if round_ >= self.iterations - averaged:
+                total += estimate
+            previous = extrapolate(estimate, previous, _MOMENTUM)
+        return problem.closing_step(canvas.to_output(total / averaged), max(1e-3, 0.3 * mu))
+
+
+def _first_estimate(problem: Problem) -> Plane:
+    """Rounds with a guided filter cost next to nothing, and spare a few with the groups."""
+    estimate, previous = problem.interpolated(), None
+    for epsilon in np.geomspace(0.06, 0.002, 8) * (problem.scale / 3) ** -2:
+        estimate = guided_filter(problem.data_step(estimate), epsilon, overwrite=True)
+        previous = extrapolate(estimate, previous, 0.5)
+    return estimate
+
+
+@hookimpl
+def sisr_methods() -> list[type[Method]]:
+    return [Selfsim]
