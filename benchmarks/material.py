@@ -1,0 +1,36 @@
+"""Test pictures of any size, made from those that scikit-image ships, and a fair stopwatch."""
+
+import time
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from skimage import data
+
+
+def pictures() -> list[np.ndarray]:
+    """Four grey 8-bit pictures, 512 pixels square."""
+    return [
+        data.camera(),
+        data.astronaut()[..., 1],
+        data.immunohistochemistry()[..., 1],
+        data.moon(),
+    ]
+
+
+def mosaic(side: int) -> np.ndarray:
+    """A float32 square of the pictures, from 0 to 255."""
+    first, second, third, fourth = pictures()
+    block = np.block([[first, second], [third, fourth]])
+    more = max(0, side - len(block))
+    return np.pad(block, (0, more), "symmetric")[:side, :side].astype(np.float32)
+
+
+def best_times(runs: Sequence[Callable[[], object]], repeats: int = 5) -> list[float]:
+    """The shortest warm time of each run. They take turns, so that all meet the same machine."""
+    times: list[list[float]] = [[] for _ in runs]
+    for _ in range(repeats + 1):
+        for run, own in zip(runs, times, strict=True):
+            started = time.perf_counter()
+            run()
+            own.append(time.perf_counter() - started)
+    return [min(own[1:]) for own in times]

@@ -1,0 +1,29 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+MAKES = {
+    "demo.py": "sheet.png",
+    "large_scene.py": "scene_x2.tif",
+    "cluster.py": "scene_x2.ome.zarr",
+}
+
+
+@pytest.mark.parametrize("script", sorted(path.name for path in EXAMPLES.glob("*.py")))
+def test_each_script_runs(script, tmp_path):
+    subprocess.run([sys.executable, EXAMPLES / script, tmp_path], check=True, timeout=400)
+    assert (tmp_path / MAKES[script]).exists()
+
+
+def test_the_guide_shows_the_example_s_own_code():
+    guide = (EXAMPLES.parent / "docs" / "write-a-method.md").read_text("utf-8")
+    files = [path for path in (EXAMPLES / "sisr-tv").rglob("*") if path.suffix in (".py", ".toml")]
+    sources = [path.read_text("utf-8") for path in files]
+    quoted = [block.partition("\n") for block in guide.split("```")[1::2]]
+    quoted = [code for language, _, code in quoted if language in ("python", "toml")]
+    assert len(quoted) >= 4
+    for code in quoted:
+        assert any(code in source for source in sources), code
