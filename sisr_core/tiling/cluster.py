@@ -7,7 +7,6 @@ import itertools
 import secrets
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -86,10 +85,6 @@ def check_workers(client: Any, plan: Plan, paths: Sequence[Path]) -> None:
             )
 
 
-def _same(task: Task) -> Task:
-    return task
-
-
 def _run(task: Task, index: int) -> tuple[int, Array | None]:
     return index, task(index)
 
@@ -98,11 +93,12 @@ def run_on_cluster(
     client: Any, task: Task, indices: Sequence[int], finished: Callable[[int, Array | None], None]
 ) -> None:
     """Run blocks on the cluster, with only a few queued for each of its threads at any time."""
+    from dask.core import literal
     from distributed import KilledWorker, as_completed
 
     run = secrets.token_hex(8)
     # Submitted and not scattered: the scheduler can make it again if its worker dies.
-    shared = client.submit(partial(_same, task), key=f"sisr-job-{run}")
+    shared = client.submit(literal(task), key=f"sisr-job-{run}")
     pending = iter(indices)
     running: set[Any] = set()
     completed = as_completed(loop=client.loop)

@@ -14,6 +14,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
+from dask.core import literal
 from dask.highlevelgraph import HighLevelGraph
 
 from sisr_core.model.grid import Array, Window
@@ -120,8 +121,8 @@ def lazy_result(job: Job, arranged: Any, name: str, *, surveyed: bool = False) -
     )
     result = f"sisr-{name.lstrip('@')}-{tokenize(token, name, surveyed)}"
     graph: dict[Any, Any] = {
-        job_key: (partial(_same, job),) if surveyed else _survey_task(job, arranged, chunking),
-        chunking_key: (partial(_same, chunking),),
+        job_key: (literal(job),) if surveyed else _survey_task(job, arranged, chunking),
+        chunking_key: (literal(chunking),),
     }
 
     def spans(index: int) -> list[list[int]]:
@@ -152,7 +153,3 @@ def lazy_result(job: Job, arranged: Any, name: str, *, surveyed: bool = False) -
         chunks,
         meta=np.ma.array(meta) if layout.masked else meta,
     )
-
-
-def _same(value: Any) -> Any:
-    return value

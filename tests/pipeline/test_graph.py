@@ -87,6 +87,12 @@ def test_a_fault_is_refused_by_name(tmp_path, old, new, cause):
         Pipeline.load(tmp_path / "p.toml")
 
 
+def test_under_auto_a_parameter_must_suit_some_method():
+    Pipeline.standard(2, params={"epsilon": 0.1})
+    with pytest.raises(ParameterError, match="unknown parameter 'epsilom'"):
+        Pipeline.standard(2, params={"epsilom": 0.1})
+
+
 def test_a_name_cannot_be_used_twice():
     with pytest.raises(PipelineError, match="'a' is taken"):
         Pipeline([Node.of("a", "fill", {"image": "input"})] * 2)

@@ -52,7 +52,8 @@ class Restore(Stage):
             nodata = None if nodata is None else integer_range(dtype)[0]
         if nodata is not None and not holds(dtype, nodata) and holds(source.dtype, nodata):
             raise ParameterError(
-                f"{dtype} cannot hold the nodata value {nodata:g}; choose a wider dtype"
+                f"{dtype} cannot hold the nodata value {nodata:g}; "
+                "choose a wider dtype, or stretch the values onto this one (--stretch)"
             )
         return replace(source, shape=image.shape, dtype=dtype, nodata=nodata)
 
@@ -63,29 +64,33 @@ class Restore(Stage):
         return context.window.grown(1, own).covering(own, shape).grown(1, shape)
 
     def apply(self, tiles: Mapping[str, Tile], context: Context) -> Tile:
-        source, layout = context.inputs["source"], context.output
-        exact = self._rescaled(tiles["image"].values, source, layout)
-        valid = validity(tiles["source"], source)
-        if valid is None and exact.dtype == layout.dtype and layout.nodata is layout.alpha is None:
-            return Tile(exact, context.window)
+        image, source = tiles["image"].values, tiles["source"]
+        valid = validity(source, context.inputs["source"])
+        if valid is None:
+            return Tile(self._stored(image, context), context.window)
+        rows, columns = _nearest(source, context)
+
+        def resized(array: Array) -> Array:
+            return array.take(columns, axis=2).take(rows, axis=1)
+
+        values = resized(self._gap_values(source, context))
+        if valid.any():
+            np.copyto(values, self._stored(image, context), where=resized(valid))
+        return Tile(values, context.window, None if source.valid is None else resized(source.valid))
+
+    def _stored(self, image: Array, context: Context) -> Array:
+        """The image in the result's type, with no value that would read as a gap."""
+        layout = context.output
+        exact = self._rescaled(image, context.inputs["source"], layout)
+        if exact.dtype == layout.dtype and layout.nodata is None and layout.alpha is None:
+            return exact
         values = convert(exact, layout.dtype)
         if layout.nodata is not None and holds(layout.dtype, layout.nodata):
             for channel in layout.colors:
                 _avoid(layout.nodata, values[channel], exact[channel])
         if layout.alpha is not None and layout.dtype.kind != "f":
             np.maximum(values[layout.alpha], 1, out=values[layout.alpha])
-        if valid is None:
-            return Tile(values, context.window)
-
-        rows, columns = _nearest(tiles["source"], context)
-
-        def resized(array: Array) -> Array:
-            return array.take(columns, axis=2).take(rows, axis=1)
-
-        gaps = ~resized(valid)
-        np.copyto(values, resized(self._gap_values(tiles["source"], context)), where=gaps)
-        mask = tiles["source"].valid
-        return Tile(values, context.window, None if mask is None else resized(mask))
+        return values
 
     def _rescaled(self, values: Array, source: Layout, layout: Layout) -> Array:
         """The values after the stretch; opacity keeps its share of an integer type's range."""

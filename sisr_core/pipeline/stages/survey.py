@@ -44,9 +44,16 @@ class SurveyStage(Stage):
 
     @model_validator(mode="after")
     def _check_method(self) -> Self:
-        if self.method != "auto":
-            registry().method(self.method).create(self.params)
-        return self
+        """Under auto, the parameters must suit one of the methods that it may choose."""
+        faults = []
+        for name in _candidates() if self.method == "auto" else [self.method]:
+            try:
+                registry().method(name).create(self.params)
+            except ParameterError as error:
+                faults.append(str(error))
+            else:
+                return self
+        raise ParameterError(", and ".join(faults))
 
     def chosen_method(self, image: Layout) -> Method:
         if image.classes:
@@ -54,7 +61,7 @@ class SurveyStage(Stage):
         if self.method != "auto":
             return registry().method(self.method).create(self.params)
         work = image.pixels * len(image.signals) * self.scale**2
-        name = "selfsim" if work <= _SMALL_WORK and "selfsim" in registry().methods else "hqs"
+        name = _candidates()[0 if work <= _SMALL_WORK else -1]
         try:
             return registry().method(name).create(self.params)
         except ParameterError as error:
@@ -125,6 +132,11 @@ class SurveyStage(Stage):
         else:
             band = replace(band, blur=self.blur)
         return replace(band, detail=span * estimate_detail(samples, band.noise / span))
+
+
+def _candidates() -> list[str]:
+    """What auto chooses from: the best that is installed, then the fastest."""
+    return ["selfsim", "hqs"] if "selfsim" in registry().methods else ["hqs"]
 
 
 def _without_gaps(tiles: Sequence[Tile], channel: int) -> list[Tile]:
