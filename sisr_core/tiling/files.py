@@ -11,7 +11,7 @@ from typing import Any
 from sisr_core import io
 from sisr_core.errors import ParameterError, SisrError, WriteError
 from sisr_core.model.grid import Array
-from sisr_core.pipeline.graph import Pipeline
+from sisr_core.pipeline.graph import INPUT, Pipeline
 from sisr_core.pipeline.plan import LAYERS, RESIDUAL, Plan
 from sisr_core.pipeline.report import Report, make_report
 from sisr_core.tiling import cluster, resume
@@ -78,21 +78,7 @@ class FileRun:
         return name == self._job.output and io.is_zarr_target(self._target)
 
     def _metadata(self, plan: Plan, name: str) -> io.Metadata:
-        metadata, old, new = (
-            self._image.metadata,
-            self._image.layout.shape,
-            plan.layouts[name].shape,
-        )
-        if old != new:
-            metadata = metadata.resampled(old, new, plan.align)
-        if name == self._job.output:
-            return _in_new_units(metadata, plan)
-        metadata = metadata.placement_only()
-        if name == LAYERS and plan.survey:
-            bands, names = len(plan.survey.bands), plan.survey.method.layers
-            labels = [f"{n} {k + 1}" if bands > 1 else n for k in range(bands) for n in names]
-            metadata = replace(metadata, channels=tuple(io.Channel(label) for label in labels))
-        return metadata
+        return output_metadata(self._image.metadata, plan, name)
 
     def _identity(self) -> dict[str, Any]:
         """All that must be the same for a run to go on from another's blocks."""
@@ -203,6 +189,21 @@ def _disk_failures(target: Path) -> Iterator[None]:
         raise WriteError(
             f"cannot write {target}: {cause}; free space, or choose another folder"
         ) from error
+
+
+def output_metadata(metadata: io.Metadata, plan: Plan, name: str) -> io.Metadata:
+    """The metadata of a plan's output, `RESIDUAL` or `LAYERS`, from that of its input."""
+    old, new = plan.layouts[INPUT].shape, plan.layouts[name].shape
+    if old != new:
+        metadata = metadata.resampled(old, new, plan.align)
+    if name == plan.pipeline.output:
+        return _in_new_units(metadata, plan)
+    metadata = metadata.placement_only()
+    if name == LAYERS and plan.survey:
+        bands, names = len(plan.survey.bands), plan.survey.method.layers
+        labels = [f"{n} {k + 1}" if bands > 1 else n for k in range(bands) for n in names]
+        metadata = replace(metadata, channels=tuple(io.Channel(label) for label in labels))
+    return metadata
 
 
 def _in_new_units(metadata: io.Metadata, plan: Plan) -> io.Metadata:
