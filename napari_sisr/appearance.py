@@ -1,0 +1,87 @@
+"""Names, colours and contrast for a scene's layers, from its metadata and a sample of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari.utils.colormaps import Colormap
+
+from napari_sisr.placement import placed_by_file
+from napari_sisr.scene import RGB, LayerData, Scene, View
+from sisr_core import io
+from sisr_core.model.grid import Window
+from sisr_core.pipeline.sampling import read_sample, robust_range, valid_values
+from sisr_core.pipeline.values import validity
+from sisr_core.plugin.tiles import Frame, Source, Tile
+
+# The first layer of an image hides what lies beneath it, and the others add to it.
+COVERING = "translucent_no_depth"
+_ROLES = ("red", "green", "blue", "cyan", "magenta", "yellow")
+
+
+def as_opened(scene: Scene, name: str) -> list[LayerData]:
+    """The layers of a scene that has no other layer to take its look and place from."""
+    place = placed_by_file(scene)
+    return scene.layers([{**place, **look} for look in looks(scene, name, sample(scene.source))])
+
+
+def sample(source: Source, places: Sequence[tuple[Frame, Window]] = ()) -> list[Tile]:
+    """Tiles that know their gaps: from ``places``, or else from all over the image."""
+
+    def read(frame: Frame, window: Window) -> Tile:
+        tile = source.read(frame, window)
+        return Tile(tile.values, window, validity(tile, source.layout))
+
+    return [read(*place) for place in places] or read_sample(source.layout, read)
+
+
+def layer_name(scene: Scene, view: View, name: str) -> str:
+    if len(scene.views) == 1:
+        return name
+    channel = scene.metadata.channels[view.channel]
+    if view.channel == scene.layout.alpha:
+        return f"{name} [alpha]"
+    return (
+        f"{name} [{channel.name or (channel.role in _ROLES and channel.role) or view.channel + 1}]"
+    )
+
+
+def looks(scene: Scene, name: str, tiles: Sequence[Tile]) -> list[dict[str, Any]]:
+    """The attributes of each view's layer, apart from its place."""
+    layout, palette = scene.layout, scene.metadata.palette
+    states = []
+    for view in scene.views:
+        channel = scene.metadata.channels[view.channel]
+        shown = [view.channel] if view.axis is None else layout.colors
+        low, span = robust_range(np.concatenate([valid_values(tiles, k) for k in shown]))
+        limits = channel.limits if channel.limits and np.diff(channel.limits) > 0 else None
+        state = {
+            "name": layer_name(scene, view, name),
+            "contrast_limits": limits or (low, low + span),
+        }
+        if view == RGB and layout.dtype == "uint8":
+            state["contrast_limits"] = (0, 255)
+        if len(palette) > 1:
+            state["colormap"] = Colormap(np.divide(palette, 255), name=f"{name} classes")
+            state["contrast_limits"] = (0, len(palette) - 1)
+        elif view.axis is None and (colormap := _colormap(channel, str(state["name"]))):
+            state["colormap"] = colormap
+        states.append(state)
+    if len(states) > 1:
+        # Bands with no colours of their own would add up to white, so only the first is shown.
+        for k, state in enumerate(states):
+            state["blending"] = "additive" if k else COVERING
+            state["visible"] = k != layout.alpha and (k == 0 or "colormap" in state)
+    return states
+
+
+def _colormap(channel: io.Channel, name: str) -> Any:
+    if channel.table:
+        return Colormap(np.frombuffer(channel.table, np.uint8).reshape(3, -1).T / 255, name=name)
+    if channel.color:
+        return "#{:02x}{:02x}{:02x}".format(*channel.color)
+    if channel.inverted:
+        return "gray_r"
+    return channel.role if channel.role in _ROLES else None

@@ -1,0 +1,34 @@
+"""Opening files through the core, so that their layers know their coordinates and gaps."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from napari_sisr.appearance import as_opened
+from napari_sisr.messages import show_findings
+from napari_sisr.scene import LayerData, Scene, usual_views
+from napari_sisr.sources import in_memory, is_large, overviews
+from sisr_core import io
+from sisr_core.io.detection import is_zarr
+
+
+def get_reader(path: str | Sequence[str]) -> Callable[[str], list[LayerData]] | None:
+    """Decline what is for other readers: files to be stacked, addresses and plain folders."""
+    if isinstance(path, str | os.PathLike) and (Path(path).is_file() or is_zarr(Path(path))):
+        return read_layers
+    return None
+
+
+def read_layers(path: str) -> list[LayerData]:
+    """A file's layers. A large file stays on disk, and is read where the user looks."""
+    image = io.open_image(path)
+    show_findings(f"{image.path.name}: {notice}" for notice in image.notices)
+    facts = image.metadata, usual_views(image.layout)
+    if is_large(image.layout):
+        scene = Scene(image, *facts, overviews(image.layout, [image]), image.path, (image.path,))
+    else:
+        with image:
+            scene = Scene(in_memory(image), *facts, (), image.path, (image.path,))
+    return as_opened(scene, image.path.stem.removesuffix(".ome"))

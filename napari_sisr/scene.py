@@ -1,0 +1,140 @@
+"""The image that a layer stands for, with all that napari has no place for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+from napari_sisr.sources import LayerSource, Reinterpreted, as_array
+from sisr_core import io
+from sisr_core.plugin.tiles import Layout, Source
+from sisr_core.tiling.arrays import Axes
+
+KEY = "sisr"
+State = Mapping[str, Any]
+"""A layer's attributes, as napari hands them to a writer and takes them from a reader."""
+LayerData = tuple[Any, dict[str, Any], str]
+_MOST_LAYERS = 8
+
+
+@dataclass(frozen=True)
+class View:
+    """What a layer shows of a scene: one ``channel``, or all of them along ``axis``."""
+
+    channel: int = 0
+    axis: int | None = None
+
+    def of(self, arranged: Any) -> Any:
+        if self.axis is None:
+            return arranged[..., self.channel, :, :]
+        return Axes(self.axis).restored(arranged)
+
+
+RGB = View(axis=-1)
+SLIDER = View(axis=0)
+
+
+def split(layout: Layout) -> tuple[View, ...]:
+    return tuple(View(channel) for channel in range(layout.channels))
+
+
+def usual_views(layout: Layout) -> tuple[View, ...]:
+    """A photograph is one layer, a few bands are a layer each, and many are one with a slider."""
+    if layout.photo and layout.colors == [0, 1, 2]:
+        return (RGB,)
+    return (SLIDER,) if layout.channels > _MOST_LAYERS else split(layout)
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """An image with all its channels, gaps and metadata, which one layer or several show.
+
+    Attributes
+    ----------
+    overviews
+        Coarser levels, finest first.
+    path
+        The file that holds exactly these pixels.
+    inputs
+        The files that it was made from, which saving it must not replace.
+    losses
+        What the layer's file had and this has not.
+    """
+
+    source: Source
+    metadata: io.Metadata
+    views: tuple[View, ...]
+    overviews: tuple[Source, ...] = ()
+    path: Path | None = None
+    inputs: tuple[Path, ...] = ()
+    losses: tuple[str, ...] = ()
+
+    @property
+    def layout(self) -> Layout:
+        return self.source.layout
+
+    def with_nodata(self, nodata: float | None) -> Scene:
+        if nodata is None:
+            return self
+        return replace(self, source=Reinterpreted(self.source, replace(self.layout, nodata=nodata)))
+
+    def layers(self, states: list[dict[str, Any]]) -> list[LayerData]:
+        """A layer for each view, with the attributes given for it."""
+        arrays = [as_array(level) for level in (self.source, *self.overviews)]
+        layers: list[LayerData] = []
+        for view, state in zip(self.views, states, strict=True):
+            levels, many = [view.of(array) for array in arrays], len(arrays) > 1
+            metadata = {**state.get("metadata", {}), KEY: Link(self, view, levels[0])}
+            own = {"rgb": view == RGB, "multiscale": many, "metadata": metadata}
+            layers.append((levels if many else levels[0], {**state, **own}, "image"))
+        return layers
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """Ties a layer to its scene for as long as the layer holds ``data``."""
+
+    scene: Scene = field(repr=False)
+    view: View
+    data: Any = field(repr=False)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """napari copies a layer's metadata in places; an open file cannot be copied."""
+        return self
+
+
+def link_of(data: Any, state: State) -> Link:
+    """The scene behind a layer. One that sisr did not make, or with new data, is its own scene."""
+    levels = list(data) if state.get("multiscale") else [data]
+    old = state.get("metadata", {}).get(KEY)
+    old = old if isinstance(old, Link) else None
+    if old and old.data is levels[0]:
+        return old
+    view = RGB if state.get("rgb") else View()
+    traits: dict[str, Any] = {}
+    if view == RGB and levels[0].shape[-1] == 4:
+        traits = {"alpha": 3, "photo": levels[0].dtype == "uint8"}
+    metadata, losses = io.Metadata(), []
+    if old and old.data.shape == levels[0].shape:
+        before, metadata = old.scene.layout, old.scene.metadata
+        traits |= {"nodata": before.nodata, "classes": before.classes}
+        if old.view.axis is None and before.channels > 1:
+            own = metadata.channels[old.view.channel :][:1]
+            metadata = replace(metadata, channels=own, native={}, icc=None)
+        view = SLIDER if old.view == SLIDER else view
+        if before.masked or (before.alpha is not None and view != RGB):
+            losses.append("the layer's data were replaced, so its file's mask or alpha is not kept")
+    elif old:
+        losses.append("the layer's shape has changed, so its file's metadata are not kept")
+    source, *coarser = (LayerSource(level, view.axis, **traits) for level in levels)
+    scene = Scene(
+        source,
+        metadata.fitted(source.layout),
+        (view,),
+        tuple(level for level in coarser if level.layout.frames == source.layout.frames),
+        inputs=old.scene.inputs if old else (),
+        losses=tuple(losses),
+    )
+    return Link(scene, view, levels[0])

@@ -1,0 +1,1 @@
+"""The Qt widgets. Only these modules import Qt."""

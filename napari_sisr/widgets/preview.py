@@ -1,0 +1,112 @@
+"""The live preview: the result's own pixels, for the part in view."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from qtpy.QtCore import QObject, QTimer
+
+from napari_sisr.messages import cause
+from napari_sisr.results import Outcome, partial_result
+from napari_sisr.solving import Solver
+from napari_sisr.subject import Subject, camera_of, place_in_view
+from napari_sisr.widgets.background import Background
+from napari_sisr.widgets.overlay import Overlay
+from napari_sisr.widgets.panel import Panel
+from napari_sisr.widgets.settings import SettingsForm
+from sisr_core.errors import SisrError
+from sisr_core.pipeline.plan import Plan
+from sisr_core.pipeline.report import make_report
+from sisr_core.tiling.job import Progress
+
+_SIDE = 1024  # Output pixels.
+_PAUSE_MS = 250
+
+
+@dataclass
+class _Memo:
+    """The survey and the solved blocks, which last until a setting or the layer changes."""
+
+    solver: Solver | None = None
+
+
+class Preview(QObject):  # type: ignore[misc]
+    """Follows the settings, the camera and the sliders while ``switch`` is checked."""
+
+    def __init__(self, panel: Panel, settings: SettingsForm, switch: Any) -> None:
+        super().__init__(panel)
+        self._panel, self._settings, self._switch = panel, settings, switch
+        self._memo = _Memo()
+        self._watched: Any = None
+        self.overlay, self._work = Overlay(panel.viewer), Background(self)
+        self._pause = QTimer(self, interval=_PAUSE_MS, singleShot=True)
+
+        self._pause.timeout.connect(self._start)
+        self._work.failed.connect(self._failed)
+        settings.changed.connect(self._invalidate)
+        switch.toggled.connect(self._restart)
+        panel.layer_box.currentIndexChanged.connect(self._restart)
+        camera, dims = camera_of(panel.viewer).events, panel.viewer.dims.events
+        for event in camera.center, camera.zoom, dims.point, dims.order, dims.ndisplay:
+            event.connect(self._schedule)
+        panel.viewer.layers.events.removed.connect(self._removed)
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._work.busy or self._pause.isActive())
+
+    def _restart(self, *_: object) -> None:
+        self.overlay.clear()
+        if self._watched is not None:
+            self._watched.events.data.disconnect(self._invalidate)
+        self._watched = self._panel.layer if self._switch.isChecked() else None
+        if self._watched is not None:
+            self._watched.events.data.connect(self._invalidate)
+        self._invalidate()
+
+    def _invalidate(self, *_: object) -> None:
+        self._memo = _Memo()
+        self._schedule()
+
+    def _schedule(self, *_: object) -> None:
+        self._work.cancel()
+        self._pause.stop()
+        if self._watched is not None:
+            self._pause.start()
+
+    def _removed(self, event: Any) -> None:
+        if event.value in self.overlay.layers:
+            # Later, because the list is still in the middle of removing the user's selection.
+            QTimer.singleShot(0, self._switch_off)
+
+    def _switch_off(self) -> None:
+        self._switch.setChecked(False)
+
+    def _start(self) -> None:
+        viewer, layer, memo = self._panel.viewer, self._watched, self._memo
+        try:
+            subject, pipeline = Subject.of(viewer, layer), self._settings.pipeline()
+            scene = subject.scene.with_nodata(self._settings.nodata())
+            side = _SIDE * scene.layout.shape[0] // Plan(pipeline, scene.layout).output.shape[0]
+            place = place_in_view(viewer, layer, scene.layout, side)
+        except SisrError as error:
+            self._failed(error)
+            return
+
+        def work(progress: Progress) -> Outcome:
+            solver = memo.solver = memo.solver or Solver(scene, pipeline)
+            layers = partial_result(subject, solver, place, f"{subject.name} preview", progress)
+            return Outcome(list(layers.values()), make_report(solver.plan))
+
+        self._panel.status.setText("Previewing…")
+        self._work.start(work, self._show)
+
+    def _show(self, outcome: Outcome) -> None:
+        self.overlay.show(outcome.layers)
+        self._panel.status.setText(f"Preview of {outcome.report}")
+
+    def _failed(self, error: BaseException) -> None:
+        """No notification: a half-typed setting would raise one at each pause."""
+        self.overlay.clear()
+        self._panel.status.setText(f"No preview: {cause(error)}")
