@@ -22,7 +22,7 @@ class Selfsim(Method):
     citation = (
         "After C. Cruz, R. Mehta, V. Katkovnik, K. Egiazarian, "
         "Single image super-resolution based on Wiener filter in similarity domain, "
-        "IEEE Transactions on Image Processing, 2018"
+        "arXiv:1704.04126"
     )
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "fast": {"iterations": 6, "radius": 7},
@@ -39,16 +39,17 @@ class Selfsim(Method):
     )
 
     def halo(self, reach: int, scale: float) -> int:
-        return reach + 2 + math.ceil((self.radius + 5) / min(scale, 4))
+        return reach + 2 + math.ceil(0.6 * self.radius / min(scale, 3))
 
     def solve(self, problem: Problem) -> Plane:
+        from sisr_selfsim.calming import calmed
         from sisr_selfsim.grouping import Groups
         from sisr_selfsim.resampling import Canvas
         from sisr_selfsim.schedule import schedule
 
         canvas = Canvas(problem)
-        softness = 1.5 if problem.noise > 0.1 * problem.detail else 1
-        averaged = math.ceil(self.iterations / 6)
+        softness = 1.4 if problem.noise > 0.2 * problem.detail else 1
+        averaged = math.ceil(self.iterations / 4)
 
         estimate, previous = canvas.from_output(_first_estimate(problem)), None
         total = np.zeros_like(estimate)
@@ -62,7 +63,8 @@ class Selfsim(Method):
             if round_ >= self.iterations - averaged:
                 total += estimate
             previous = extrapolate(estimate, previous, _MOMENTUM)
-        return problem.closing_step(canvas.to_output(total / averaged), max(1e-3, 0.3 * mu))
+        estimate = calmed(canvas.to_output(total / averaged), problem)
+        return problem.closing_step(estimate, max(1e-3, 0.3 * mu))
 
 
 def _first_estimate(problem: Problem) -> Plane:

@@ -7,9 +7,6 @@ from dataclasses import replace
 
 from sisr_core.plugin import Blur, Grid, Operator, Plane, Problem, Window, interpolate
 
-# A patch must span about an input pixel to see an edge, so no finer grid is worth solving on.
-FINEST_SCALE = 4.0
-
 
 def shrinking(window: Window, factor: float, blur: str = "bicubic") -> Operator:
     """The map from a window's pixels to samples that lie ``factor`` of them apart."""
@@ -28,22 +25,28 @@ def smoothed(plane: Plane, sigma: float) -> Plane:
 
 
 class Canvas:
-    """The pixels that the estimate lives on: the output's, or fewer at a large scale."""
+    """The pixels that the estimate lives on: the output's, or fewer at a large scale.
+
+    A patch must span an edge to see it. On a grid much finer than the picture's detail it sees only
+    a slope, on which the groups raise ripples.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._shrink: Operator | None = None
         self.scale, self.window = problem.scale, problem.grid.fine_window
+        clarity = problem.detail**2 / (problem.detail + problem.noise + 1e-12)
+        finest = min(max(1.5 + 28 * clarity, 2.5), 4)
         # Just above the limit, resampling would lose more than the wider patches gain.
-        if problem.scale > FINEST_SCALE + 0.5:
-            self._shrink = shrinking(self.window, problem.scale / FINEST_SCALE)
-            self.scale, self.window = FINEST_SCALE, self._shrink.grid.coarse_window
+        if problem.scale > finest + 0.4:
+            self._shrink = shrinking(self.window, problem.scale / finest)
+            self.scale, self.window = finest, self._shrink.grid.coarse_window
 
     def from_output(self, plane: Plane) -> Plane:
         return self._shrink.forward(plane) if self._shrink else plane
 
     def to_output(self, estimate: Plane) -> Plane:
-        return interpolate(estimate, self._shrink.grid) if self._shrink else estimate
+        return interpolate(estimate, self._shrink.grid, "lanczos") if self._shrink else estimate
 
     def data_step(self, estimate: Plane, mu: float) -> Plane:
         """`Problem.data_step` on the canvas. It may overwrite ``estimate``."""

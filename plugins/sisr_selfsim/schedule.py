@@ -24,10 +24,12 @@ def schedule(problem: Problem, scale: float, rounds: int) -> Iterator[tuple[floa
     crispness = min(max(problem.detail / _CRISP, 0.02), 2)
     # Flattening suits steep edges; it would carve the slopes of a smooth picture into steps.
     flattening = min(crispness, 1.2) ** 2
-    last = 0.007 * max(1, 20 / rounds) ** 0.6
+    contrast = min(crispness, 1) ** 0.35
+    # Few rounds cannot afford gentle ones at the end.
+    last = 0.007 * (scale / 4) ** 0.7 * max(1, 20 / rounds) ** 0.6
     for progress in np.linspace(1, 0, rounds)[::-1] ** 0.85:
-        error = math.hypot(scale * _between(0.065, last, progress), 0.3 * problem.noise)
-        mu = _LEAST_MU + 0.55 * (scale * problem.noise / error) ** 2 / math.sqrt(crispness)
+        error = math.hypot(scale * contrast * _between(0.065, last, progress), 0.45 * problem.noise)
+        mu = _LEAST_MU + 0.5 * (scale * problem.noise / error) ** 2
         wiener = scale * _between(0.0225, 0.0015, progress)
         blend = min(1, flattening * (0.7 - 0.3 * progress))
         yield mu, Strengths(error**2, wiener**2, blend)
