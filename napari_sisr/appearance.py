@@ -57,7 +57,7 @@ def looks(scene: Scene, name: str, tiles: Sequence[Tile]) -> list[dict[str, Any]
         shown = [view.channel] if view.axis is None else layout.colors
         low, span = robust_range(np.concatenate([valid_values(tiles, k) for k in shown]))
         limits = channel.limits if channel.limits and np.diff(channel.limits) > 0 else None
-        state = {
+        state: dict[str, Any] = {
             "name": layer_name(scene, view, name),
             "contrast_limits": limits or (low, low + span),
         }

@@ -17,7 +17,7 @@ _KEPT_SUFFIXES = (".ome.tif", ".ome.zarr", ".zarr", ".png", ".npy", ".jp2")
 
 def options_of(pipeline: Pipeline) -> dict[str, Any]:
     """The options that `Pipeline.with_options` can change: those that exactly one stage holds."""
-    options = {}
+    options: dict[str, Any] = {}
     for kind, names in (
         ("survey", {name: name for name in _SURVEYED}),
         ("color", {"color": "mode"}),

@@ -11,6 +11,8 @@ from napari_sisr.messages import show_findings
 from napari_sisr.scene import LayerData, Scene, usual_views
 from napari_sisr.sources import in_memory, is_large, overviews
 from sisr_core import io
+from sisr_core.errors import SisrError
+from sisr_core.io.catalog import facts
 from sisr_core.io.detection import is_zarr
 
 
@@ -25,10 +27,23 @@ def read_layers(path: str) -> list[LayerData]:
     """A file's layers. A large file stays on disk, and is read where the user looks."""
     image = io.open_image(path)
     show_findings(f"{image.path.name}: {notice}" for notice in image.notices)
-    facts = image.metadata, usual_views(image.layout)
+    shown = image.metadata, usual_views(image.layout, image.metadata)
     if is_large(image.layout):
-        scene = Scene(image, *facts, overviews(image.layout, [image]), image.path, (image.path,))
+        scene = Scene(image, *shown, overviews(image.layout, [image]), image.path, (image.path,))
     else:
         with image:
-            scene = Scene(in_memory(image), *facts, (), image.path, (image.path,))
+            scene = Scene(in_memory(image), *shown, (), image.path, (image.path,))
     return as_opened(scene, image.path.stem.removesuffix(".ome"))
+
+
+def overlooked(path: str | None) -> list[str]:
+    """A warning if a file that another reader opened says more than its layer can know."""
+    if path is None or get_reader(path) is None:
+        return []
+    try:
+        with io.open_image(path) as image:
+            known = ", ".join(fact.value for fact in facts(image.layout, image.metadata))
+    except SisrError:
+        return []
+    name = Path(path).name
+    return [f"{name} was opened by another reader; open it with sisr to keep {known}"] * bool(known)

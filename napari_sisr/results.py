@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -40,8 +40,8 @@ def whole_result(
     """The result and its extras. ``lazy`` is by default whether the result is large."""
     plan, origin = solver.plan, solver.scene
     lazy = is_large(plan.output) if lazy is None else lazy
-    sources: dict[str, Source]
-    sources, report = (dict(solver.lazy), make_report(plan)) if lazy else solver.solve(progress)
+    sources: Mapping[str, Source]
+    sources, report = (solver.lazy, make_report(plan)) if lazy else solver.solve(progress)
     title = f"{subject.name} ×{plan.output.shape[1] / origin.layout.shape[1]:.3g}"
     title = f"{title} {report.method}" if report.method else title
     layers = []

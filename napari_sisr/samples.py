@@ -32,4 +32,4 @@ def _reduced(name: str, picture: Array, scale: int, metadata: io.Metadata) -> li
     small = degrade(picture, scale, blur="gaussian:0.45", noise=0.5, channel_axis=axis, seed=0)
     source = in_memory(LayerSource(small, axis))
     metadata = metadata.resampled(picture.shape[:2], source.layout.shape).fitted(source.layout)
-    return as_opened(Scene(source, metadata, usual_views(source.layout)), name)
+    return as_opened(Scene(source, metadata, usual_views(source.layout, metadata)), name)

@@ -40,9 +40,10 @@ def split(layout: Layout) -> tuple[View, ...]:
     return tuple(View(channel) for channel in range(layout.channels))
 
 
-def usual_views(layout: Layout) -> tuple[View, ...]:
-    """A photograph is one layer, a few bands are a layer each, and many are one with a slider."""
-    if layout.photo and layout.colors == [0, 1, 2]:
+def usual_views(layout: Layout, metadata: io.Metadata) -> tuple[View, ...]:
+    """A colour picture is one layer, a few bands a layer each, and many one with a slider."""
+    colored = layout.dtype == "uint8" and metadata.roles[:3] == ("red", "green", "blue")
+    if (layout.photo or colored) and layout.colors == [0, 1, 2]:
         return (RGB,)
     return (SLIDER,) if layout.channels > _MOST_LAYERS else split(layout)
 

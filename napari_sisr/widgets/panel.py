@@ -74,7 +74,7 @@ class Panel(QScrollArea):  # type: ignore[misc]
         return self._offered[self.layer_box.currentIndex()] if self._offered else None
 
     def add_fold(self, title: str, content: Any) -> Any:
-        fold = QCollapsible(title)
+        fold = QCollapsible(title, collapsedIcon="▶")
         fold.layout().setContentsMargins(0, 0, 0, 0)
         fold.addWidget(content)
         self.column.addWidget(fold)

@@ -9,7 +9,9 @@ from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog, QPushButton, QV
 
 from napari_sisr.messages import show_findings
 from napari_sisr.options import command_line
+from napari_sisr.reader import overlooked
 from napari_sisr.results import Outcome, whole_result
+from napari_sisr.scene import KEY
 from napari_sisr.solving import Solver
 from napari_sisr.subject import Subject
 from napari_sisr.widgets.drawing import draw_in_background
@@ -92,7 +94,8 @@ class UpscaleWidget(Panel):
             return whole_result(subject, Solver(scene, pipeline, extras), lazy, progress)
 
         self.preview_box.setChecked(False)
-        show_findings(warnings=scene.losses)
+        foreign = None if KEY in layer.metadata else layer.source.path
+        show_findings(warnings=[*scene.losses, *overlooked(foreign)])
         self.work.start(work, self._show)
 
     def _show(self, outcome: Outcome) -> None:

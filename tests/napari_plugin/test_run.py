@@ -1,0 +1,135 @@
+import dask.array as da
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from pictures import camera
+from sisr_core import upscale, upscale_with_report
+
+GREY = camera(45, 52)
+COLOUR = np.stack([GREY, GREY[::-1], GREY[:, ::-1]], axis=-1).astype(np.uint8)
+STACK = np.stack([GREY, 2 * GREY]).astype(np.uint16)
+
+
+@pytest.mark.parametrize(
+    ("data", "whole", "options"),
+    [
+        (GREY, GREY, {}),
+        (COLOUR, COLOUR, {"channel_axis": -1}),
+        (da.from_array(STACK, chunks=(1, 20, 20)), STACK, {}),
+        ([GREY, GREY[::2, ::2]], GREY, {}),
+    ],
+    ids=["grey", "rgb", "dask stack", "multiscale"],
+)
+def test_run_gives_the_pixels_of_the_library(viewer, widget, run, data, whole, options):
+    viewer.add_image(data)
+    (result,) = run()
+    expected = upscale_with_report(whole, 2, method="hqs", **options)
+    assert_array_equal(result.data, expected.image, strict=True)
+    assert result.rgb == bool(options)
+    assert str(expected.report) in widget.status.text()
+
+
+@pytest.mark.parametrize("align", ["center", "corner"])
+def test_the_result_lies_on_its_source_and_looks_like_it(viewer, widget, run, align):
+    look = {"colormap": "magma", "contrast_limits": (20, 200), "blending": "additive", "gamma": 0.7}
+    affine = np.array([[1, 0.2, 7], [0.1, 1.5, -3], [0, 0, 1]])
+    place = {"scale": (-0.3, 0.5), "translate": (11, -4), "rotate": 25, "shear": [0.1]}
+    source = viewer.add_image(GREY, affine=affine, units=("um", "um"), **place, **look)
+    widget.scale.setValue(2.5)  # 45 rows become 112, so the two axes have different ratios.
+    widget.settings.model["align"].setCurrentText(align)
+    (result,) = run()
+    ratio = np.divide(result.data.shape, GREY.shape)
+    for at in np.array([(0, 0), (44, 0), (44, 51)]):
+        fine = (at + 0.5) * ratio - 0.5 if align == "center" else at * ratio
+        assert_allclose(result.data_to_world(fine), source.data_to_world(at), atol=1e-9)
+    assert result.units == source.units
+    assert all(getattr(result, key) == getattr(source, key) for key in look)
+
+
+def test_the_residual_and_the_layers_come_on_request(viewer, widget, run):
+    source = viewer.add_image(GREY, scale=(3, 3))
+    assert not widget.layers_box.isEnabled()
+    widget.settings.method.setCurrentText("probe")
+    widget.residual_box.setChecked(True)
+    widget.layers_box.setChecked(True)
+    result, residual, plain = run()
+    expected = upscale_with_report(GREY, 2, method="probe", residual=True, layers=True)
+    assert_array_equal(residual.data, expected.residual)
+    assert_array_equal(plain.data, expected.layers["plain"])
+    assert plain.name.endswith("plain")
+    assert_allclose([residual.scale, plain.scale], [source.scale, result.scale])
+
+
+@pytest.mark.parametrize("how", ["cancel", "remove the layer"])
+def test_a_run_stops_and_the_next_one_works(viewer, widget, run, wait, probe, told, how):
+    source = viewer.add_image(camera(320, 320))
+    widget.settings.method.setCurrentText("probe")
+    probe.gate.clear()
+    widget.start_button.click()
+    # The window answers while the method is held up.
+    wait(lambda: probe.solved and "Solving" in widget.status.text())
+    assert widget.bar.isVisible()
+    if how == "cancel":
+        widget.cancel_button.click()
+    assert widget.work.busy == (how != "cancel")
+    viewer.layers.remove(source)
+    assert widget.status.text().startswith("Cancelled")
+    probe.gate.set()
+
+    viewer.add_image(GREY)
+    (result,) = run("nearest")
+    assert result.data.shape == (90, 104)
+    assert len(viewer.layers) == 2
+    assert len(probe.solved) < 25
+    assert told == []
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda s: s.model["blur"].setCurrentText("<i>soft"), "unknown blur '<\u2060i>soft'"),
+        (lambda s: s.parameters.editors["lift"].setText("7"), "lift = 7.0"),
+        (lambda s: s.parameters.editors["mood"].setCurrentText("broken"), "out of luck"),
+    ],
+    ids=["blur", "parameter", "method fails"],
+)
+def test_a_failure_is_a_notification_with_its_cause(viewer, widget, run, told, spoil, cause):
+    viewer.add_image(GREY)
+    widget.settings.method.setCurrentText("probe")
+    spoil(widget.settings)
+    assert run() == []
+    (message,) = told
+    assert message.startswith("error") and cause in message
+    assert widget.status.textFormat().name == "PlainText"
+    assert widget.start_button.isVisible()
+
+
+def test_run_with_no_layer_says_so(run, told):
+    assert run() == []
+    assert "no image layer" in told[0]
+
+
+@pytest.mark.filterwarnings("ignore::sisr_core.errors.SisrWarning")
+def test_a_large_result_is_solved_only_where_the_user_looks(
+    viewer, widget, run, wait, probe, monkeypatch
+):
+    from napari.settings import get_settings
+
+    monkeypatch.setattr("napari_sisr.sources.LARGE_BYTES", 2**20)
+    monkeypatch.setattr(probe, "tile_side", 512)
+    data = np.tile(camera(150, 150), (8, 8)).astype(np.uint8)
+    viewer.add_image(data)
+    (result,) = run("probe")
+    assert result.multiscale and get_settings().experimental.async_
+    wait(lambda: result.loaded)
+    assert_array_equal(result.data[1], data)
+    assert np.asarray(result.data[-1]).any()
+    assert probe.solved == []
+
+    viewer.scene.camera.zoom = 8
+    wait(lambda: probe.solved and result.data_level == 0 and result.loaded)
+    assert len(probe.solved) <= 4
+    assert_array_equal(result.data[0], upscale(data, 2, method="probe"))
+    viewer.layers.remove(result)
+    assert not get_settings().experimental.async_
