@@ -52,7 +52,7 @@ class Selfsim(Method):
         averaged = math.ceil(self.iterations / 4)
 
         estimate, previous = canvas.from_output(_first_estimate(problem)), None
-        total = np.zeros_like(estimate)
+        mean = np.zeros_like(estimate)
         for round_, (mu, strengths) in enumerate(schedule(problem, canvas.scale, self.iterations)):
             estimate = canvas.data_step(estimate, mu)
             if round_ % 2 == 0:
@@ -61,9 +61,9 @@ class Selfsim(Method):
                 )
             estimate += _OVERRELAXATION * groups.change(estimate, strengths)
             if round_ >= self.iterations - averaged:
-                total += estimate
+                mean += estimate / averaged
             previous = extrapolate(estimate, previous, _MOMENTUM)
-        estimate = calmed(canvas.to_output(total / averaged), problem)
+        estimate = calmed(canvas.to_output(mean), problem)
         return problem.closing_step(estimate, max(1e-3, 0.3 * mu))
 
 

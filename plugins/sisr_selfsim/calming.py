@@ -1,4 +1,4 @@
-"""The guard against structure made of noise."""
+"""The guard against structure that the picture does not have."""
 
 from __future__ import annotations
 
@@ -6,23 +6,28 @@ import numpy as np
 
 from sisr_core.plugin import Plane, Problem, interpolate
 from sisr_core.priors import guided_filter
-from sisr_selfsim.resampling import shrinking
+from sisr_selfsim.resampling import smoothed
+
+# What the groups add by themselves: to noise, as a share of it, and to a slope, as a share of its
+# step between two input pixels.
+_WORMS = 0.5
+_RIPPLES = 0.025
 
 
 def calmed(estimate: Plane, problem: Problem) -> Plane:
-    """Fall back on a plain, denoised enlargement wherever the estimate is within the noise of it.
+    """Fall back on a plain, denoised enlargement wherever the estimate adds too little to trust.
 
     The search finds like patches even in pure noise, and the filter joins them into faint worms,
-    which a reader could take for fibres or cracks.
+    which a reader could take for fibres or cracks. On a smooth slope it leaves faint ripples.
     """
-    if not problem.noise:
-        return estimate
     epsilon = (1.5 * problem.noise) ** 2
     quiet = guided_filter(guided_filter(problem.observed, epsilon), epsilon)
     added = estimate - interpolate(quiet, problem.grid)
-    local = shrinking(problem.grid.fine_window, problem.scale, "gaussian:1.5")
-    power = interpolate(local.forward(added**2), local.grid, "linear")
-    # The bound only keeps the fourth power finite.
-    significance = np.minimum(np.sqrt(np.abs(power)) / max(0.5 * problem.noise, 1e-12), 1e3) ** 4
-    calm: Plane = estimate - added / (1 + significance)
+    power = smoothed(problem.operator.forward(added**2), 1.5)
+    down, across = np.gradient(np.pad(quiet, 1, "edge"))
+    slope = smoothed(np.hypot(down, across)[1:-1, 1:-1] ** 2, 1.5)
+    doubt = (_WORMS * problem.noise) ** 2 + _RIPPLES**2 * slope + 1e-15
+    # The bound only keeps the square finite.
+    significance = np.minimum(np.abs(power) / doubt, 1e6) ** 2
+    calm: Plane = estimate - added * interpolate(1 / (1 + significance), problem.grid, "linear")
     return calm

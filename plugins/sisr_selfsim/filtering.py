@@ -62,9 +62,10 @@ def filter_groups(
     # Lanes that straddle two cache lines take twice as long.
     spare = np.empty((3 * _N + examples.shape[1] + 2) * _N, np.float32)
     scratch = spare[-spare.ctypes.data % 64 // 4 :][: spare.size - _N].reshape(-1, _N)
-    numbers = Strengths(*map(np.float32, strengths))
+    numbers = Strengths._make(map(np.float32, strengths))
     _filter(plane, groups, shrunk, examples, numbers, scratch, change, weights)
-    return change[: plane.size].reshape(plane.shape)
+    result: Plane = change[: plane.size].reshape(plane.shape)
+    return result
 
 
 @inlined
@@ -118,7 +119,9 @@ def _haar_level(patches: Plane, step: int) -> None:
 
 
 @inlined
-def _fit(patches: Plane, mean: lanes.Lanes, variance: float, gain: Plane, pivots: Plane) -> float:
+def _fit(
+    patches: Plane, mean: lanes.Lanes, variance: float, gain: Plane, pivots: Plane
+) -> np.float32:
     """Centre the patches, and set ``gain`` to −(I + C / variance)⁻¹ for their covariance C.
 
     Returns the number of directions that the model lets through.

@@ -46,7 +46,7 @@ class Canvas:
         return self._shrink.forward(plane) if self._shrink else plane
 
     def to_output(self, estimate: Plane) -> Plane:
-        return interpolate(estimate, self._shrink.grid, "lanczos") if self._shrink else estimate
+        return interpolate(estimate, self._shrink.grid) if self._shrink else estimate
 
     def data_step(self, estimate: Plane, mu: float) -> Plane:
         """`Problem.data_step` on the canvas. It may overwrite ``estimate``."""

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sisr_core.priors import average_patches, find_matches, gather_patches
+from sisr_core.priors import average_patches, find_matches, find_matches_in, gather_patches
 
 
 def levels(shape, count=4):
@@ -66,7 +66,7 @@ def test_overlaps_are_averaged_and_the_rest_is_kept():
     assert average_patches(patches, np.int32([0, 1]), (1, 2), plane).tolist() == [[1, 2, 3, 9]]
 
 
-@pytest.mark.parametrize("position", [-1, 11])
+@pytest.mark.parametrize("position", [-1, 3, 12])
 def test_a_patch_outside_the_plane_is_refused(position):
     with pytest.raises(ValueError, match="outside"):
         gather_patches(levels((4, 4)), np.int32([position]), (2, 2))
@@ -75,3 +75,22 @@ def test_a_patch_outside_the_plane_is_refused(position):
 def test_a_stride_of_nothing_is_refused():
     with pytest.raises(ValueError, match="at least 1"):
         find_matches(levels((4, 4)), size=2, stride=0, radius=1, count=1)
+
+
+def test_patches_are_found_in_another_plane():
+    other = levels((30, 41), 100)
+    plane = other[3:, 5:25]
+    references, centers = np.int32([0, 7 * 20 + 9]), np.int32([0, 8 * 41 + 12])
+    found = find_matches_in(other, centers, plane, references, shape=(4, 5), radius=5, count=3)
+    assert found.positions[:, 0].tolist() == [3 * 41 + 5, 10 * 41 + 14]
+    gaps = gather_patches(other, found.positions, (4, 5))
+    gaps -= gather_patches(plane, references, (4, 5))[:, None]
+    np.testing.assert_allclose(found.distances, np.mean(gaps**2, axis=2), rtol=1e-6)
+
+
+def test_each_reference_needs_a_center():
+    plane = levels((8, 8))
+    with pytest.raises(ValueError, match="center"):
+        find_matches_in(
+            plane, np.int32([0]), plane, np.int32([0, 1]), shape=(2, 2), radius=1, count=1
+        )

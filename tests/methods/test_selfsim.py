@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage import data
+
+from pictures import camera, psnr, score
+from sisr_core import degrade, upscale
+from sisr_selfsim import calming, filtering, grouping
+
+pytestmark = pytest.mark.filterwarnings("ignore::sisr_core.SisrWarning")
+
+
+def selfsim(image, scale, **options):
+    return upscale(image, scale, method="selfsim", **{"blur": "bicubic", "noise": 0, **options})
+
+
+def test_the_kernel_is_the_gaussian_estimate_of_each_patch():
+    random = np.random.default_rng(0)
+    plane, shrunk = random.random((4, 64), np.float32), random.random((4, 20), np.float32)
+    starts = np.arange(0, 64, 4, dtype=np.int32)
+    strengths = filtering.Strengths(gaussian=0.05, wiener=1, blend=0)
+    change = filtering.filter_groups(plane, starts[None], shrunk, starts[None, :5], strengths)
+
+    members, examples, found = (
+        np.reshape(np.hsplit(part, part.shape[1] // 4), (-1, 16))
+        for part in (plane, shrunk, change)
+    )
+    mean = members.mean(0) + filtering._PULL * (examples.mean(0) - members.mean(0))
+    centred = np.vstack([members, examples]) - mean
+    covariance = centred.T @ centred / len(centred) * filtering._TAPER
+    estimate = mean + centred[:16] @ np.linalg.solve(covariance + 0.05 * np.eye(16), covariance)
+    np.testing.assert_allclose(members + found, estimate, atol=1e-3)
+
+
+def test_the_groups_and_each_preset_earn_their_time(monkeypatch):
+    truth = data.astronaut()[280:424, 20:164, 1].astype(float)
+    fast, default, best = (
+        score("selfsim", truth, 3, **params)
+        for params in ({"preset": "fast"}, {}, {"preset": "best"})
+    )
+    monkeypatch.setattr(grouping.Groups, "change", lambda self, estimate, strengths: 0)
+    assert max(score("selfsim", truth, 3), score("hqs", truth, 3)) + 0.1 < fast < default < best
+
+
+def test_examples_from_the_shrunk_copy_help(monkeypatch):
+    truth = camera()
+    with_examples = score("selfsim", truth, 3)
+    monkeypatch.setattr(grouping, "_ZOOMS", (1.0, 1.0, 1.0))
+    assert with_examples > score("selfsim", truth, 3) + 0.05
+
+
+@pytest.mark.parametrize("scale", [1.2, 6, 16])
+def test_it_beats_bicubic_at_far_scales(scale):
+    truth = camera(192, 192) if scale > 2 else camera(96, 96)
+    assert score("selfsim", truth, scale) > score("bicubic", truth, scale) + 0.3
+
+
+def test_noise_does_not_become_structure(monkeypatch):
+    def structure():
+        noisy = np.random.default_rng(0).normal(100, 5, (40, 40))
+        result = selfsim(noisy, 3, blur="gaussian:0.35", noise=5)
+        return np.std(result - ndimage.gaussian_filter(result, 3))
+
+    guarded = structure()
+    monkeypatch.setattr(calming, "calmed", lambda estimate, problem: estimate)
+    assert guarded < min(0.8 * structure(), 0.5)
+
+
+def test_a_smooth_picture_gets_no_steps():
+    y, x = np.mgrid[:160, :160]
+    truth = 255 * np.exp(-(((y - 80) / 30) ** 2) - ((x - 80) / 60) ** 2)
+    error = selfsim(degrade(truth, 4), 4) - truth
+    assert np.abs(error[8:-8, 8:-8]).max() < 0.3
+
+
+@pytest.mark.parametrize("height", [1e2, 1e5])
+def test_an_outlier_spoils_only_its_neighbourhood(height):
+    small = degrade(camera(160, 200), 2)
+    hot = small.copy()
+    hot[5, 5] = 255 * height
+    result = selfsim(hot, 2)
+    assert hot.max() / 2 < result.max() < 8 * hot.max()
+    assert psnr(camera(160, 200)[80:, 100:], result[80:, 100:]) > (
+        psnr(camera(160, 200)[80:, 100:], selfsim(small, 2)[80:, 100:]) - 0.3
+    )
+
+
+@pytest.mark.parametrize(
+    "params", [{"iterations": 1, "stride": 1, "radius": 3}, {"stride": 6, "radius": 47}]
+)
+def test_the_ends_of_the_ranges_work(params):
+    truth = camera(60, 72)
+    assert score("selfsim", truth, **params) > score("bicubic", truth) + 0.5
+
+
+@pytest.mark.parametrize(
+    ("scale", "model"),
+    [(2, {"blur": "gaussian:0.45", "noise": 2}), (2.5, {}), (5, {"blur": "bicubic", "noise": 0})],
+)
+def test_tiles_score_as_the_whole_does(scale, model):
+    truth = camera(100, 250)
+    small = degrade(truth, scale, seed=0, **{"blur": "gaussian:0.45", "noise": 2, **model})
+    tile = round(120 / scale)
+    whole, tiled = (upscale(small, scale, method="selfsim", tile=n, **model) for n in (999, tile))
+    assert psnr(truth, tiled) == pytest.approx(psnr(truth, whole), abs=0.02)
+    seam = np.s_[:, 112:128]
+    assert psnr(truth[seam], tiled[seam]) == pytest.approx(psnr(truth[seam], whole[seam]), abs=0.05)
+
+
+def test_a_huge_outlier_leaves_the_result_finite():
+    hot = degrade(camera(60, 72), 2)
+    hot[5, 5] = 1e30
+    assert 5e29 < selfsim(hot, 2).max() < 8e30
