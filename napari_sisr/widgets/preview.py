@@ -22,6 +22,7 @@ from sisr_core.tiling.job import Progress
 
 _SIDE = 1024  # Output pixels.
 _PAUSE_MS = 250
+_FOLLOWED = ("contrast_limits", "colormap", "gamma", "scale", "translate", "rotate", "affine")
 
 
 @dataclass
@@ -58,12 +59,19 @@ class Preview(QObject):  # type: ignore[misc]
 
     def _restart(self, *_: object) -> None:
         self.overlay.clear()
-        if self._watched is not None:
-            self._watched.events.data.disconnect(self._invalidate)
+        for event, handler in self._layer_events():
+            event.disconnect(handler)
         self._watched = self._panel.layer if self._switch.isChecked() else None
-        if self._watched is not None:
-            self._watched.events.data.connect(self._invalidate)
+        for event, handler in self._layer_events():
+            event.connect(handler)
         self._invalidate()
+
+    def _layer_events(self) -> list[tuple[Any, Any]]:
+        if self._watched is None:
+            return []
+        events = self._watched.events
+        redrawn = [(getattr(events, name), self._schedule) for name in _FOLLOWED]
+        return [(events.data, self._invalidate), *redrawn]
 
     def _invalidate(self, *_: object) -> None:
         self._memo = _Memo()

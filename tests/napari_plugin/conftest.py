@@ -1,5 +1,6 @@
-"""A real napari window, which each file of tests shares because it takes seconds to open."""
+"""A real napari window, which the tests share because it takes seconds to open."""
 
+import gc
 import os
 import sys
 import threading
@@ -60,14 +61,17 @@ def display(tmp_path_factory):
         yield
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def window(display, request):
     request.getfixturevalue("qapp")  # Only now: without a display, Qt aborts the process.
     import napari
 
     viewer = napari.Viewer()
+    # napari collects garbage whenever a layer is removed; this leaves it little to look through.
+    gc.freeze()
     yield viewer
     viewer.close()
+    gc.unfreeze()
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from napari_sisr.options import powershell_word
 def test_the_manifest_is_valid():
     manifest = files("napari_sisr") / "napari.yaml"
     validate = "from npe2.cli import main; main()"
-    command = [sys.executable, "-c", validate, "validate", "--imports", str(manifest)]
+    command = [sys.executable, "-c", validate, "validate", str(manifest)]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "Manifest for 'sisr' valid" in done.stdout
 

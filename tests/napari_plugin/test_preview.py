@@ -32,6 +32,8 @@ def test_the_preview_is_the_part_in_view_of_what_run_gives(viewer, widget, previ
         assert_allclose(first, (frame, top / 2 - 0.25, left / 2 - 0.25))
         assert top < 200 < top + height and left < 240 < left + width
         assert_array_equal(preview.data[0], whole[frame, top : top + height, left : left + width])
+    source.contrast_limits = (10, 90)
+    assert previewed()[0].contrast_limits == [10, 90]
     assert "(estimated)" in widget.status.text()
     assert widget.layer_box.count() == 1
     assert viewer.layers.selection.active is source
