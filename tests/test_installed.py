@@ -124,3 +124,21 @@ def test_the_example_s_own_test_passes(python):
         PYTEST_DISABLE_PLUGIN_AUTOLOAD="1",
     )
     assert "1 passed" in done.stdout
+
+
+def test_the_example_plugin_is_in_the_napari_form(python):
+    script = """
+from napari.components import ViewerModel
+from qtpy.QtWidgets import QApplication
+from napari_sisr.widgets.upscale import UpscaleWidget
+
+application = QApplication([])
+widget = UpscaleWidget(ViewerModel())
+widget.settings.method.setCurrentText("tv")
+print(widget.settings.method.currentText(), *widget.settings.parameters.editors)
+"""
+    assert python("-c", script, QT_QPA_PLATFORM="offscreen").stdout.split() == [
+        "tv",
+        "iterations",
+        "step",
+    ]
