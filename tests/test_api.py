@@ -34,10 +34,14 @@ def test_a_small_signal_on_a_large_pedestal_survives():
     )
 
 
-def test_a_huge_outlier_stays_finite():
-    image = camera(64, 64).astype(np.float32)
-    image[5, 5] = 1e30
-    assert np.isfinite(upscale_with_report(image, 2, **HQS).image).all()
+@pytest.mark.parametrize("outlier", [1e9, 1e30])
+def test_a_huge_outlier_stays_finite_and_spares_other_tiles(outlier):
+    image = camera(64, 128).astype(np.float32)
+    clean = upscale(image, 2, tile=64, **HQS)
+    image[5, 5] = outlier
+    result = upscale_with_report(image, 2, tile=64, **HQS).image
+    assert np.isfinite(result).all()
+    np.testing.assert_allclose(result[:, 128:], clean[:, 128:], atol=1)
 
 
 @pytest.mark.parametrize("channel_axis", [0, 1, -1])

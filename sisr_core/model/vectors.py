@@ -25,32 +25,32 @@ from sisr_core.model.grid import Array
 
 LANES = 16
 _BLOCK = 8
-_INT = ir.IntType(32)
-_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
+INDEX = ir.IntType(32)
+typed_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
-class _Vector(types.Type):  # type: ignore[misc]
+class VectorType(types.Type):  # type: ignore[misc]
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(f"Vector({dtype})")
 
 
-@register_model(_Vector)
+@register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: _Vector) -> None:
+    def __init__(self, manager: Any, kind: VectorType) -> None:
         element = manager.lookup(kind.dtype).get_value_type()
         super().__init__(manager, kind, ir.VectorType(element, LANES))
 
 
-def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+def emit_shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(
-        first, second, ir.Constant(ir.VectorType(_INT, len(order)), order)
+        first, second, ir.Constant(ir.VectorType(INDEX, len(order)), order)
     )
 
 
-def _repeated(builder: Any, value: Any) -> Any:
+def emit_repeat(builder: Any, value: Any) -> Any:
     empty = ir.Constant(ir.VectorType(value.type, LANES), ir.Undefined)
-    return _shuffle(builder, builder.insert_element(empty, value, _INT(0)), empty, [0] * LANES)
+    return emit_shuffle(builder, builder.insert_element(empty, value, INDEX(0)), empty, [0] * LANES)
 
 
 def _address(builder: Any, array: Any, row: Any, column: Any, lanes: int) -> Any:
@@ -60,8 +60,8 @@ def _address(builder: Any, array: Any, row: Any, column: Any, lanes: int) -> Any
 
 
 def _mask(builder: Any, count: Any) -> Any:
-    lanes = ir.Constant(ir.VectorType(_INT, LANES), list(range(LANES)))
-    return builder.icmp_signed("<", lanes, _repeated(builder, builder.trunc(count, _INT)))
+    lanes = ir.Constant(ir.VectorType(INDEX, LANES), list(range(LANES)))
+    return builder.icmp_signed("<", lanes, emit_repeat(builder, builder.trunc(count, INDEX)))
 
 
 def _masked(context: Any, builder: Any, signature: Any, arguments: Any, value: Any = None) -> Any:
@@ -70,12 +70,12 @@ def _masked(context: Any, builder: Any, signature: Any, arguments: Any, value: A
     address = _address(
         builder, context.make_array(array)(context, builder, arguments[0]), row, column, LANES
     )
-    vector = context.get_value_type(_Vector(array.dtype))
+    vector = context.get_value_type(VectorType(array.dtype))
     mask = _mask(builder, count)
     if value is None:
-        name, result, given = "load", vector, [address, _INT(4), mask, ir.Constant(vector, None)]
+        name, result, given = "load", vector, [address, INDEX(4), mask, ir.Constant(vector, None)]
     else:
-        name, result, given = "store", ir.VoidType(), [value, address, _INT(4), mask]
+        name, result, given = "store", ir.VoidType(), [value, address, INDEX(4), mask]
     function = cgutils.get_or_insert_function(
         builder.module,
         ir.FunctionType(result, [item.type for item in given]),
@@ -84,13 +84,13 @@ def _masked(context: Any, builder: Any, signature: Any, arguments: Any, value: A
     return builder.call(function, given)
 
 
-@_intrinsic
+@typed_intrinsic
 def load(_: Any, array: Any, row: Any, column: Any, count: Any) -> Any:
     """``array[row, column : column + count]``, with zeros in the other lanes."""
-    return _Vector(array.dtype)(array, types.intp, types.intp, types.intp), _masked
+    return VectorType(array.dtype)(array, types.intp, types.intp, types.intp), _masked
 
 
-@_intrinsic
+@typed_intrinsic
 def store(_: Any, array: Any, row: Any, column: Any, count: Any, value: Any) -> Any:
     """Set ``array[row, column : column + count]``."""
 
@@ -98,27 +98,27 @@ def store(_: Any, array: Any, row: Any, column: Any, count: Any, value: Any) -> 
         _masked(context, builder, signature, arguments, arguments[4])
         return context.get_dummy_value()
 
-    return types.void(array, types.intp, types.intp, types.intp, _Vector(array.dtype)), emit
+    return types.void(array, types.intp, types.intp, types.intp, VectorType(array.dtype)), emit
 
 
 def _define(function: Any, instruction: Callable[..., Any]) -> None:
     """Let a function take two vectors, or a vector and a number."""
 
     def vector_among(first: Any, second: Any) -> Any:
-        return next((kind for kind in (first, second) if isinstance(kind, _Vector)), None)
+        return next((kind for kind in (first, second) if isinstance(kind, VectorType)), None)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = signature.return_type
         operands = [
             value
             if given == kind
-            else _repeated(builder, context.cast(builder, value, given, kind.dtype))
+            else emit_repeat(builder, context.cast(builder, value, given, kind.dtype))
             for value, given in zip(arguments, signature.args, strict=True)
         ]
         return instruction(builder, *operands, flags=("fast",))
 
     type_callable(function)(lambda context: vector_among)
-    for pair in (_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector):
+    for pair in (VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType):
         lower_builtin(function, *pair)(emit)
 
 
@@ -134,41 +134,43 @@ _define(operator.truediv, ir.IRBuilder.fdiv)
 _define(maximum, lambda b, x, y, flags: b.select(b.fcmp_ordered(">", x, y, flags=flags), x, y))
 
 
-@_intrinsic
+@typed_intrinsic
 def sum_of_three(_: Any, before: Any, middle: Any, after: Any) -> Any:
     """Each lane of ``middle`` plus its two neighbours, in a row of three vectors."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        left = _shuffle(builder, arguments[0], arguments[1], list(range(LANES - 1, 2 * LANES - 1)))
-        right = _shuffle(builder, arguments[1], arguments[2], list(range(1, LANES + 1)))
+        left = emit_shuffle(
+            builder, arguments[0], arguments[1], list(range(LANES - 1, 2 * LANES - 1))
+        )
+        right = emit_shuffle(builder, arguments[1], arguments[2], list(range(1, LANES + 1)))
         return builder.fadd(builder.fadd(left, right), arguments[1])
 
     return middle(before, middle, after), emit
 
 
-@_intrinsic
+@typed_intrinsic
 def lane(_: Any, vector: Any, index: Any) -> Any:
     """One lane, repeated in all."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _repeated(builder, builder.extract_element(*arguments))
+        return emit_repeat(builder, builder.extract_element(*arguments))
 
     return vector(vector, types.intp), emit
 
 
-@_intrinsic
+@typed_intrinsic
 def continued(_: Any, vector: Any, count: Any) -> Any:
     """The first ``count`` lanes, and the last of them repeated in the others."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         values, count = arguments
         last = builder.extract_element(values, builder.sub(count, count.type(1)))
-        return builder.select(_mask(builder, count), values, _repeated(builder, last))
+        return builder.select(_mask(builder, count), values, emit_repeat(builder, last))
 
     return vector(vector, types.intp), emit
 
 
-@_intrinsic
+@typed_intrinsic
 def transpose_block(_: Any, source: Any, row: Any, column: Any, out: Any) -> Any:
     """Transpose the 8×8 block at (row, column) of ``source`` to (column, row) of ``out``."""
 
@@ -185,7 +187,9 @@ def transpose_block(_: Any, source: Any, row: Any, column: Any, out: Any) -> Any
         rows = [builder.load(address(first, top, k, left), align=4) for k in range(_BLOCK)]
         for _ in range(3):  # Each round interleaves the upper four rows with the lower four.
             rows = [
-                _shuffle(builder, rows[k], rows[k + half], o) for k in range(half) for o in orders
+                emit_shuffle(builder, rows[k], rows[k + half], o)
+                for k in range(half)
+                for o in orders
             ]
         for k, vector in enumerate(rows):
             builder.store(vector, address(second, left, k, top), align=4)

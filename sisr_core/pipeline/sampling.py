@@ -103,9 +103,10 @@ def robust_range(values: Array) -> tuple[float, float]:
     trim = ordered.size // 1000
     low, high = float(ordered[trim]), float(ordered[-1 - trim])
     whole = float(values.max()) - float(values.min())
+    middle = float(ordered[-1 - ordered.size // 10]) - float(ordered[ordered.size // 10])
     # A few spots on an empty background are the picture, not outliers.
-    span = high - low if high - low > 1e-6 * whole else whole
-    return low, span or 1.0
+    empty = middle <= 1e-3 * (high - low) and high - low <= 1e-6 * whole
+    return low, (whole if empty else high - low) or 1.0
 
 
 def display_range(source: Source) -> tuple[float, float]:

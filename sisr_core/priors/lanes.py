@@ -13,7 +13,14 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from sisr_core.model.vectors import _INT, LANES, _intrinsic, _repeated, _shuffle, _Vector
+from sisr_core.model.vectors import (
+    INDEX,
+    LANES,
+    VectorType,
+    emit_repeat,
+    emit_shuffle,
+    typed_intrinsic,
+)
 
 WIDTH = LANES
 """The number of lanes."""
@@ -23,7 +30,7 @@ SIDE = 4
 Lanes: TypeAlias = Any
 """For annotations; the values exist only in compiled code."""
 
-_LANES = _Vector(types.float32)
+_LANES = VectorType(types.float32)
 
 
 def _pointer(
@@ -42,13 +49,13 @@ def _rows(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
     return [_pointer(context, builder, signature, args, SIDE, skip) for skip in skips]
 
 
-@_intrinsic
+@typed_intrinsic
 def full(typing: Any, value: Any) -> Any:
     """``full(value)``: a number in every lane."""
-    return _LANES(types.float32), lambda context, builder, _, args: _repeated(builder, args[0])
+    return _LANES(types.float32), lambda context, builder, _, args: emit_repeat(builder, args[0])
 
 
-@_intrinsic
+@typed_intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     """``load(array, index)``: the sixteen values from an index on."""
 
@@ -58,18 +65,18 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     return _LANES(array, types.intp), build
 
 
-@_intrinsic
+@typed_intrinsic
 def repeat(typing: Any, array: Any, index: Any) -> Any:
     """``repeat(array, index)``: one value of an array in every lane."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         one = builder.load(_pointer(context, builder, signature, args, 1), align=4)
-        return _shuffle(builder, one, one, [0] * WIDTH)
+        return emit_shuffle(builder, one, one, [0] * WIDTH)
 
     return _LANES(array, types.intp), build
 
 
-@_intrinsic
+@typed_intrinsic
 def store(typing: Any, array: Any, index: Any, values: Any) -> Any:
     """``store(array, index, values)``: the reverse of `load`."""
 
@@ -79,7 +86,7 @@ def store(typing: Any, array: Any, index: Any, values: Any) -> Any:
     return types.void(array, types.intp, _LANES), build
 
 
-@_intrinsic
+@typed_intrinsic
 def load_square(typing: Any, plane: Any, position: Any, width: Any) -> Any:
     """``load_square(plane, position, width)``: a 4×4 patch, row after row."""
 
@@ -87,51 +94,54 @@ def load_square(typing: Any, plane: Any, position: Any, width: Any) -> Any:
         a, b, c, d = (
             builder.load(row, align=4) for row in _rows(context, builder, signature, args)
         )
-        upper, lower = _shuffle(builder, a, b, [*range(8)]), _shuffle(builder, c, d, [*range(8)])
-        return _shuffle(builder, upper, lower, [*range(WIDTH)])
+        upper, lower = (
+            emit_shuffle(builder, a, b, [*range(8)]),
+            emit_shuffle(builder, c, d, [*range(8)]),
+        )
+        return emit_shuffle(builder, upper, lower, [*range(WIDTH)])
 
     return _LANES(plane, types.intp, types.intp), build
 
 
-@_intrinsic
+@typed_intrinsic
 def add_square(typing: Any, plane: Any, position: Any, width: Any, values: Any) -> Any:
     """``add_square(plane, position, width, values)``: add to a 4×4 patch."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         for i, row in enumerate(_rows(context, builder, signature, args)):
-            part = _shuffle(builder, args[3], args[3], [*range(SIDE * i, SIDE * (i + 1))])
+            part = emit_shuffle(builder, args[3], args[3], [*range(SIDE * i, SIDE * (i + 1))])
             builder.store(builder.fadd(builder.load(row, align=4), part), row, align=4)
 
     return types.void(plane, types.intp, types.intp, _LANES), build
 
 
-@_intrinsic
+@typed_intrinsic
 def total(typing: Any, values: Any) -> Any:
     """``total(values)``: the sum of the lanes."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         sums = args[0]
         for half in 8, 4, 2, 1:
-            halves = (_shuffle(builder, sums, sums, [*range(i, i + half)]) for i in (0, half))
+            halves = (emit_shuffle(builder, sums, sums, [*range(i, i + half)]) for i in (0, half))
             sums = builder.fadd(*halves)
-        return builder.extract_element(sums, _INT(0))
+        return builder.extract_element(sums, INDEX(0))
 
     return types.float32(_LANES), build
 
 
-@_intrinsic
+@typed_intrinsic
 def below(typing: Any, array: Any, index: Any, limit: Any) -> Any:
     """``below(array, index, limit)``: a bit for each of sixteen unsigned integers under a limit."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         values = builder.load(_pointer(context, builder, signature, args, WIDTH), align=1)
-        flags = builder.icmp_unsigned("<", values, _repeated(builder, args[2]))
+        flags = builder.icmp_unsigned("<", values, emit_repeat(builder, args[2]))
         return builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), cgutils.intp_t)
 
     return types.intp(array, types.intp, array.dtype), build
 
 
-@_intrinsic
+@typed_intrinsic
 def count_bits(typing: Any, bits: Any) -> Any:
     """``count_bits(bits)``: how many are set."""
     return types.intp(types.intp), lambda context, builder, _, args: builder.ctpop(args[0])

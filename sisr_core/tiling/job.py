@@ -100,11 +100,12 @@ class Task:
 
     def __call__(self, index: int) -> Array | None:
         outputs = {*self.sinks, *({RESIDUAL} & self.job.blocks.keys())}
-        tiles = self.job.compute(self.source, index, outputs)
         frame = self.job.blocks[self.job.output].place(index)[0]
-        for name, sink in self.sinks.items():
-            sink.write(frame, tiles[name])
-        return misfit(tiles[RESIDUAL].values) if RESIDUAL in tiles else None
+        with single_threaded():
+            tiles = self.job.compute(self.source, index, outputs)
+            for name, sink in self.sinks.items():
+                sink.write(frame, tiles[name])
+            return misfit(tiles[RESIDUAL].values) if RESIDUAL in tiles else None
 
 
 class Tally:

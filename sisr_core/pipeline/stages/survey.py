@@ -27,7 +27,7 @@ from sisr_core.plugin.survey import Band, Survey
 from sisr_core.plugin.tiles import Layout, Tile
 
 # Output pixels, over all bands and frames, that selfsim makes in about ten seconds on two cores.
-_SMALL_WORK = 3_000_000
+_SMALL_WORK = 4_000_000
 _BLOCK = 64
 
 
