@@ -6,6 +6,7 @@ import contextlib
 import numbers
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -43,20 +44,33 @@ def run_on_threads(
 
     # dask picks its own order among equal tasks. Each takes the next index instead, so that blocks
     # start in row-major order and neighbours share the strips that a reader has just decoded.
-    pending, lock = iter(indices), threading.Lock()
+    pending, running, changed = deque(indices), set[int](), threading.Condition()
 
     def run_next() -> tuple[int, _Result]:
-        with lock:
-            index = next(pending)
-        return index, task(index)
+        with changed:
+            index = pending.popleft()
+            running.add(index)
+        try:
+            return index, task(index)
+        finally:
+            with changed:
+                running.remove(index)
+                changed.notify()
 
     def after(key: Any, result: tuple[int, _Result], *state: Any) -> None:
         finished(*result)
 
-    for start in range(0, len(indices), _BATCH):
-        graph = {("block", k): (run_next,) for k in range(min(_BATCH, len(indices) - start))}
-        callbacks = [(None, None, None, after, None)]
-        dask.threaded.get(graph, list(graph), num_workers=workers, callbacks=callbacks)
+    callbacks = [(None, None, None, after, None)]
+    try:
+        while pending:
+            graph = {("block", k): (run_next,) for k in range(min(_BATCH, len(pending)))}
+            dask.threaded.get(graph, list(graph), num_workers=workers, callbacks=callbacks)
+    except Exception:
+        # No block may go on writing while the caller cleans up. Only an interrupt does not wait.
+        with changed:
+            pending.clear()
+            changed.wait_for(lambda: not running)
+        raise
 
 
 class _Limiter:

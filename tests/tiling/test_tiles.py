@@ -1,3 +1,5 @@
+import threading
+import time
 from typing import ClassVar
 
 import dask
@@ -10,6 +12,7 @@ from sisr_core import Pipeline, degrade, run_pipeline, upscale, upscale_with_rep
 from sisr_core.errors import RunError
 from sisr_core.plugin import Method
 from sisr_core.plugin.discovery import registry
+from sisr_core.tiling.threads import run_on_threads
 
 
 class Counting(Method):
@@ -112,6 +115,22 @@ def test_a_tile_s_exception_names_its_window(calls):
     with pytest.raises(RunError, match=r"rows 50:100, columns 0:50 .*too bright") as caught:
         upscale(image, 2, method="counting", tile=50)
     assert isinstance(caught.value.__cause__, ZeroDivisionError)
+
+
+def test_no_tile_is_still_running_after_a_failure():
+    failed, events = threading.Event(), []
+
+    def task(index):
+        if index == 1:
+            failed.set()
+            raise KeyError(index)
+        failed.wait()
+        time.sleep(0.05)
+        events.append(index)
+
+    with pytest.raises(KeyError):
+        run_on_threads(task, range(2), 2, lambda *_: None)
+    assert events == [0]
 
 
 def test_progress_counts_up_and_can_stop_the_run(calls):
