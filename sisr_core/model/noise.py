@@ -5,6 +5,7 @@ After Liu, Tanaka and Okutomi, Single-image noise level estimation for blind den
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -19,8 +20,11 @@ _SIDE = 5
 _MOST_PATCHES = 40_000
 _LEAST_PATCHES = 6 * _SIDE**2
 _ROUNDS = 8
-# Of patches of pure noise, about one in a hundred has more than this many times the mean texture.
-_WEAK = 2.2
+# Of patches of pure noise, only a few in a hundred have more than this many times the mean texture.
+_WEAK = 2.0
+_BRIGHT_SHARES = (0.5, 0.75, 0.9, 1)
+_MOSTLY_NOISE = 0.55
+_CLEARLY_MORE = 1.6
 
 
 def estimate_noise(samples: Sequence[Sample]) -> float | None:
@@ -36,6 +40,22 @@ def estimate_noise(samples: Sequence[Sample]) -> float | None:
     texture = _texture(patches)
     order = np.argsort(texture, kind="stable")
     patches, texture = patches[order].reshape(len(order), -1), texture[order]
+    overall, _ = _settled_variance(patches, texture)
+
+    # Shot noise grows with the signal, so the weakest patches tell only of the dark background.
+    # A method would take the rest for detail. Bright patches count if they are mostly noise.
+    brightness, variance = patches.mean(axis=1), overall
+    for low, high in itertools.pairwise(np.quantile(brightness, _BRIGHT_SHARES)):
+        chosen = (brightness > low) & (brightness <= high)
+        if chosen.sum() >= 2 * _LEAST_PATCHES:
+            local, share = _settled_variance(patches[chosen], texture[chosen])
+            if share > _MOSTLY_NOISE and local > _CLEARLY_MORE * overall:
+                variance = max(variance, local)
+    return math.sqrt(variance)
+
+
+def _settled_variance(patches: Array, texture: Array) -> tuple[float, float]:
+    """The noise's variance in patches sorted by texture, and the share of them that are weak."""
     count = len(patches)
     variance = _weakest_variance(patches)
     for _ in range(_ROUNDS):
@@ -43,7 +63,7 @@ def estimate_noise(samples: Sequence[Sample]) -> float | None:
         if weak > 0.98 * count:
             break
         count, variance = weak, _weakest_variance(patches[:weak])
-    return math.sqrt(variance)
+    return variance, count / len(patches)
 
 
 def _patches(samples: Sequence[Sample]) -> Array:

@@ -32,6 +32,12 @@ def test_areas_without_noise_are_ignored(value):
     assert estimated(image) == pytest.approx([6], rel=0.1)
 
 
+def test_shot_noise_is_measured_where_the_signal_is():
+    light = np.full((200, 200), 4.0)
+    light[60:140, 60:140] = 400
+    assert estimated(np.random.default_rng(0).poisson(light)) == pytest.approx([20], rel=0.15)
+
+
 def test_the_texture_of_a_small_clean_picture_is_not_heavy_noise():
     assert estimated(degrade(data.astronaut()[..., 1], 8))[0] < 2
 

@@ -87,6 +87,7 @@ def _profile(layout: Layout, metadata: Metadata) -> dict[str, Any]:
         "blockxsize": side,
         "blockysize": side,
         "compress": "deflate",
+        "zlevel": 1,  # Several times quicker than the default, for a few per cent more bytes.
         "predictor": predictor(layout),
         "bigtiff": "yes" if needs_bigtiff(layout) else "no",
         "sparse_ok": True,
