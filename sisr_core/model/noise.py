@@ -106,6 +106,8 @@ def _texture(patches: Array) -> Array:
 def _weakest_variance(patches: Array) -> float:
     count, size = patches.shape
     centred = patches - patches.mean(axis=0)
-    weakest = np.linalg.eigvalsh(centred.T @ centred / count)[0]
+    # Patches chosen for their brightness hardly vary in it, so that direction is set aside.
+    centred -= centred.mean(axis=1, keepdims=True)
+    weakest = np.linalg.eigvalsh(centred.T @ centred / count)[1]
     # The least of many sample variances falls short of the true one, by Marchenko and Pastur's law.
     return max(0.0, float(weakest)) / (1 - math.sqrt(size / count))
