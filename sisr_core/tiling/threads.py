@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sisr_core.errors import ParameterError
@@ -73,6 +74,15 @@ def run_on_threads(
         raise
 
 
+def _keep_freed_memory() -> None:
+    """Have glibc reuse a tile's scratch planes, and not give each back to the system.
+
+    It keeps blocks up to the size of the largest it has seen freed, to at most 32 MB. Otherwise
+    every plane is mapped afresh, and threads queue for the page faults. This touches no page.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
 class _Limiter:
     """Holds BLAS and OpenCV to one thread while any block runs, and no longer."""
 
@@ -91,6 +101,7 @@ class _Limiter:
             if stale:
                 self._controller, self._modules = ThreadpoolController(), len(sys.modules)
             if stale or not self._users:
+                _keep_freed_memory()
                 self._undo.enter_context(self._controller.limit(limits=1))
                 if hasattr(opencv := sys.modules.get("cv2"), "setNumThreads") and opencv:
                     self._undo.callback(opencv.setNumThreads, opencv.getNumThreads())
