@@ -155,10 +155,14 @@ def plot(points: dict[str, tuple[float, float]], path: Path) -> None:
     figure = Figure((8, 4.5), dpi=110, layout="constrained")
     axes = figure.subplots()
     axes.set(xscale="log", xlabel="time, in multiples of SciPy's zoom", ylabel="PSNR at ×3, dB")
-    for index, (label, point) in enumerate(sorted(points.items(), key=lambda item: item[1])):
+    for label, point in points.items():
         own = label.partition(":")[0] in registry().methods
         axes.plot(*point, "o" if own else "s", color="tab:blue" if own else "tab:gray")
-        offset = 0, 7 if index % 2 else -14
+        crowded = any(
+            abs(math.log10(time / point[0])) < 0.3 and 0 < score - point[1] < 0.45
+            for time, score in points.values()
+        )
+        offset = 0, -14 if crowded else 7
         axes.annotate(label, point, offset, textcoords="offset points", ha="center", size=9)
     axes.margins(0.08)
     axes.grid(alpha=0.25)
