@@ -58,7 +58,10 @@ class Preview(QObject):  # type: ignore[misc]
         return bool(self._work.busy or self._pause.isActive())
 
     def _restart(self, *_: object) -> None:
-        self.overlay.clear()
+        if self._watched is None or self._watched in self._panel.viewer.layers:
+            self.overlay.clear()
+        else:  # Later, because the preview may be next in the selection that is being removed.
+            QTimer.singleShot(0, self.overlay.clear)
         for event, handler in self._layer_events():
             event.disconnect(handler)
         self._watched = self._panel.layer if self._switch.isChecked() else None

@@ -73,9 +73,11 @@ def test_no_preview_outlives_its_settings_or_its_layer(viewer, widget, previewed
     wait(lambda: not viewer.layers)
 
 
-def test_all_layers_can_be_deleted_under_a_preview(viewer, previewed, wait):
+@pytest.mark.parametrize("order", [1, -1], ids=["source first", "preview first"])
+def test_all_layers_can_be_deleted_under_a_preview(viewer, previewed, wait, order):
     viewer.add_image(camera(24, 24))
     previewed()
-    viewer.layers.select_all()
-    viewer.layers.remove_selected()
+    # As napari removes a selection, which is a set and so comes in either order.
+    for layer in list(viewer.layers)[::order]:
+        viewer.layers.remove(layer)
     wait(lambda: not viewer.layers)
