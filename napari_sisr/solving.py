@@ -15,7 +15,7 @@ from napari_sisr.sources import empty_store
 from sisr_core import io
 from sisr_core.errors import ParameterError
 from sisr_core.io.streaming import pixel_bytes
-from sisr_core.model.grid import Array, Window
+from sisr_core.model.grid import Window
 from sisr_core.pipeline.graph import Pipeline
 from sisr_core.pipeline.plan import Plan
 from sisr_core.pipeline.report import Report, make_report
@@ -76,12 +76,7 @@ class Solver:
         except MemoryError:
             raise ParameterError("the result does not fit in memory; choose a lazy one") from None
         tally = Tally(self._job, progress)
-
-        def count(index: int, misfit: Array | None) -> None:
-            tally.add(index, misfit)
-            tally.show()
-
         task = Task(self._job, self.scene.source, stores)
         tally.show()
-        run_on_threads(task, range(len(self._job)), worker_count(None), count)
+        run_on_threads(task, range(len(self._job)), worker_count(None), tally.finished)
         return dict(stores), make_report(self.plan, tally.misfit)

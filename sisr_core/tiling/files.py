@@ -18,7 +18,7 @@ from sisr_core.tiling import cluster, resume
 from sisr_core.tiling.blocks import cut
 from sisr_core.tiling.job import Job, Progress, Sink, Tally, Task
 from sisr_core.tiling.provenance import provenance
-from sisr_core.tiling.store import BlockStore
+from sisr_core.tiling.store import BlockStore, stored_pixel_bytes
 from sisr_core.tiling.threads import run_on_threads, worker_count
 
 
@@ -62,7 +62,7 @@ class FileRun:
         for name, path in self._targets.items():
             self._job.require(name)
             layout = plan.layouts[name]
-            staged = layout.pixels * layout.channels * (layout.dtype.itemsize + layout.masked)
+            staged = layout.pixels * stored_pixel_bytes(layout)
             self._warnings += io.check_target(
                 path,
                 layout,
@@ -143,8 +143,7 @@ class FileRun:
 
         def finished(index: int, misfit: Array | None) -> None:
             journal.record(index, misfit)
-            tally.add(index, misfit)
-            tally.show()
+            tally.finished(index, misfit)
 
         tally.show()
         if client is None:

@@ -121,6 +121,11 @@ class Tally:
         if part is not None:
             self.misfit = part if self.misfit is None else self.misfit + part
 
+    def finished(self, index: int, part: Array | None) -> None:
+        """Count a block that was just done, and report it."""
+        self.add(index, part)
+        self.show()
+
     def show(self) -> None:
         if self._progress:
             self._progress("solving", self._pixels, self._whole)

@@ -118,11 +118,6 @@ class ArrayRun:
                     "pass a dask array, or use upscale_file"
                 ) from None
         tally = Tally(job, progress)
-
-        def finished(index: int, misfit: Array | None) -> None:
-            tally.add(index, misfit)
-            tally.show()
-
         tally.show()
-        run_on_threads(Task(job, source, sinks), range(len(job)), workers, finished)
+        run_on_threads(Task(job, source, sinks), range(len(job)), workers, tally.finished)
         return job, tally.misfit, {name: sink.array for name, sink in sinks.items()}

@@ -13,6 +13,11 @@ from sisr_core.plugin.tiles import Frame, Layout, Tile
 from sisr_core.tiling.blocks import Blocks
 
 
+def stored_pixel_bytes(layout: Layout) -> int:
+    """What one pixel takes in a block's file, mask included."""
+    return layout.channels * (layout.dtype.itemsize + layout.masked)
+
+
 @dataclass(frozen=True)
 class BlockStore:
     """A sink, and then a source.
@@ -31,7 +36,7 @@ class BlockStore:
 
     @property
     def _pixel_bytes(self) -> int:
-        return self.layout.channels * (self.layout.dtype.itemsize + self.layout.masked)
+        return stored_pixel_bytes(self.layout)
 
     def create(self) -> None:
         self.folder.mkdir(exist_ok=True)
