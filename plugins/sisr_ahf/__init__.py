@@ -37,7 +37,7 @@ class Ahf(Method):
     citation = (
         "L.-J. Deng, W. Guo, T.-Z. Huang, "
         "Single image super-resolution by approximated Heaviside functions, "
-        "Information Sciences 348, 107-123, 2016, arXiv:1503.03630"
+        "preprint, 2015"
     )
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "paper": {
@@ -58,11 +58,7 @@ class Ahf(Method):
     }
     layers: ClassVar[Mapping[str, Layer]] = {
         "smooth": Layer("The result without its edge part"),
-        "edges": Layer(
-            "The part drawn by the sharp Heaviside functions, "
-            "Information Sciences 348, 107-123, 2016, arXiv:1503.03630",
-            "difference",
-        ),
+        "edges": Layer("The part drawn by the sharp Heaviside functions", "difference"),
     }
 
     basis: Literal["fitted", "paper"] = Field(

@@ -43,7 +43,7 @@ class Pia(Method):
     citation = (
         "Y. Zhang, P. Wang, F. Bao, X. Yao, C. Zhang, H. Lin, "
         "A single-image super-resolution method based on progressive-iterative approximation, "
-        "IEEE Transactions on Multimedia 22(6), 1407-1422, 2020, doi:10.1109/TMM.2019.2943750"
+        "IEEE Transactions on Multimedia, 2020, doi:10.1109/TMM.2019.2943750"
     )
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "paper": _PAPER,

@@ -43,8 +43,7 @@ class Reps(Method):
     citation = (
         "S. Huang, J. Sun, Y. Yang, Y. Fang, P. Lin, Y. Que, "
         "Robust single-image super-resolution based on adaptive edge-preserving smoothing "
-        "regularization, IEEE Transactions on Image Processing 27(6), 2650-2663, 2018, "
-        "doi:10.1109/TIP.2018.2809472"
+        "regularization, IEEE Transactions on Image Processing, 2018, doi:10.1109/TIP.2018.2809472"
     )
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "paper": {

@@ -33,7 +33,7 @@ class Selfsim(Method):
     citation = (
         "After C. Cruz, R. Mehta, V. Katkovnik, K. Egiazarian, "
         "Single image super-resolution based on Wiener filter in similarity domain, "
-        "IEEE Transactions on Image Processing 27(3), 1376-1389, 2018, arXiv:1704.04126"
+        "2017, arXiv:1704.04126"
     )
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "fast": {"iterations": 6, "radius": 7},

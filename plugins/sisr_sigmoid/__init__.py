@@ -35,8 +35,7 @@ class Sigmoid(Method):
     summary = "Data steps in turn with a sigmoid that steepens each slope; fast, with crisp edges"
     citation = (
         "L. Wang, Z. Lin, J. Gao, X. Deng, W. An, "
-        "Fast single image super-resolution based on sigmoid transformation, 2017, "
-        "arXiv:1708.07029"
+        "Fast single image super-resolution based on sigmoid transformation, preprint"
     )
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "paper": {"iterations": 30, "weight": 0.2, "step": 0.1, "smoothing": 0, "adaptive": False},
