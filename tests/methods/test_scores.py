@@ -21,14 +21,15 @@ SCORES = {
     "photon": (26.223, 25.503),
     "pia": (26.654, 25.713),
     "pia:paper": (26.716, 25.409),
-    "reps": (27.841, 26.539),
-    "reps:paper": (27.461, 26.418),
+    "reps": (27.841, 26.522),
+    "reps:paper": (27.484, 26.439),
     "richardson-lucy": (26.276, 25.274),
     "selfsim": (27.855, 26.439),
     "sigmoid": (27.402, 26.080),
     "sigmoid:paper": (26.747, 25.519),
 }
-# Matches can flip with a processor's rounding.
+# Matches can flip with a processor's rounding, which moves reps by up to 0.055 dB. Pin the middle
+# of the scores that it gets when noise of 0.0001 is added to the picture.
 TOLERANCES = {"reps": 0.04, "selfsim": 0.04}
 
 
