@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sisr_core.kernels.compiling import compiled, inlined
+from sisr_core.kernels.vectors import LANES, any_positive, load, maximum, minimum, store
 from sisr_core.model.grid import Array, Plane
 from sisr_core.model.noise import Noise
 
@@ -38,7 +39,7 @@ def find_spikes(plane: Plane, noise: Noise, search: Search = "rare") -> tuple[Ar
     if min(plane.shape) < 4 or search == "none":
         return np.empty(0, np.intp), np.empty(0, np.float32)
     model, clearance = _model(noise), _USUAL_CLEARANCE if search == "many" else _RARE_CLEARANCE
-    places, values = _spikes(plane, model, np.float32(clearance))
+    places, values = _spikes(np.ascontiguousarray(plane), model, np.float32(clearance))
     if search == "tall":
         tall = np.abs(plane.flat[places] - values) > _TALL
         return places[tall], values[tall]
@@ -110,20 +111,25 @@ def _at(plane: Plane, i: int, j: int) -> float:
 def _spikes(plane: Plane, model: Plane, clearance: np.float32) -> tuple[Array, Array]:
     height, width = plane.shape
     places, values = [np.intp(0)][:0], [np.float32(0)][:0]
-    gaps, around = np.empty(width, np.float32), np.empty(8, np.float32)
+    gaps, around = np.empty((1, width), np.float32), np.empty(8, np.float32)
     least = np.float32(max(_LEAST_HEIGHT, _DEVIATIONS * np.sqrt(model[2])))
     for i in range(height):
-        above, row = plane[abs(i - 1)], plane[i]
-        below = plane[height - 1 - abs(height - 2 - i)]
+        above, below = abs(i - 1), height - 1 - abs(height - 2 - i)
         # A quick pass, in vectors: a spike is far outside three of its four nearest neighbours.
-        gaps[0] = gaps[width - 1] = 2 * least
-        for j in range(width - 2):
-            a, b, c, d = above[j + 1], below[j + 1], row[j], row[j + 2]
-            p, q = min(max(a, b), max(c, d)), max(min(a, b), min(c, d))
-            gap = max(row[j + 1] - max(p, q), min(p, q) - row[j + 1])
-            gaps[j + 1] = gap - clearance * abs(p - q)
-        for j in range(width):
-            if gaps[j] > least and _is_spike(plane, i, j, model, clearance, around):
+        for j in 0, width - 1:
+            gaps[0, j] = max(abs(plane[i, j] - plane[above, j]), abs(plane[i, j] - plane[below, j]))
+        found = False
+        for j in range(1, width - 1, LANES):
+            count = width - 1 - j
+            a, b = load(plane, above, j, count), load(plane, below, j, count)
+            c, d = load(plane, i, j - 1, count), load(plane, i, j + 1, count)
+            p, q = minimum(maximum(a, b), maximum(c, d)), maximum(minimum(a, b), minimum(c, d))
+            low, high, own = minimum(p, q), maximum(p, q), load(plane, i, j, count)
+            gap = maximum(own - high, low - own) - (high - low) * clearance
+            store(gaps, 0, j, count, gap)
+            found |= any_positive(gap - least)
+        for j in range(0, width, 1 if found else width - 1):
+            if gaps[0, j] > least and _is_spike(plane, i, j, model, clearance, around):
                 places.append(np.intp(i * width + j))
                 values.append(np.float32((around[3] + around[4]) / 2))
     return np.array(places), np.array(values)

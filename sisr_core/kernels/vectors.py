@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -71,17 +72,39 @@ def _masked(context: Any, builder: Any, signature: Any, arguments: Any, value: A
         builder, context.make_array(array)(context, builder, arguments[0]), row, column, LANES
     )
     vector = context.get_value_type(VectorType(array.dtype))
-    mask = _mask(builder, count)
-    if value is None:
-        name, result, given = "load", vector, [address, INDEX(4), mask, ir.Constant(vector, None)]
-    else:
-        name, result, given = "store", ir.VoidType(), [value, address, INDEX(4), mask]
-    function = cgutils.get_or_insert_function(
-        builder.module,
-        ir.FunctionType(result, [item.type for item in given]),
-        f"llvm.masked.{name}.v{LANES}f{array.dtype.bitwidth}.p0",
-    )
-    return builder.call(function, given)
+
+    def whole() -> Any:
+        if value is None:
+            return builder.load(address, align=4, typ=vector)
+        return builder.store(value, address, align=4)
+
+    def part() -> Any:
+        given = [address, INDEX(4), _mask(builder, count)]
+        if value is None:
+            name, result, given = "load", vector, [*given, ir.Constant(vector, None)]
+        else:
+            name, result, given = "store", ir.VoidType(), [value, *given]
+        function = cgutils.get_or_insert_function(
+            builder.module,
+            ir.FunctionType(result, [item.type for item in given]),
+            f"llvm.masked.{name}.v{LANES}f{array.dtype.bitwidth}.p0",
+        )
+        return builder.call(function, given)
+
+    # Only AVX-512 masks for free. Elsewhere a mask costs far more than a branch around it.
+    if "+avx512f" in context.codegen().magic_tuple()[2]:
+        return part()
+    ends = []
+    with builder.if_else(builder.icmp_signed(">=", count, count.type(LANES))) as branches:
+        for branch, access in zip(branches, (whole, part), strict=True):
+            with branch:
+                ends.append((access(), builder.block))
+    if value is not None:
+        return None
+    loaded = builder.phi(vector)
+    for end in ends:
+        loaded.add_incoming(*end)
+    return loaded
 
 
 @typed_intrinsic
@@ -122,16 +145,31 @@ def _define(function: Any, instruction: Callable[..., Any]) -> None:
         lower_builtin(function, *pair)(emit)
 
 
+def _call(name: str, builder: Any, first: Any, second: Any, flags: Any) -> Any:
+    vector, bits = first.type, 32 if first.type.element == ir.FloatType() else 64
+    function = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(vector, [vector, vector]), f"llvm.{name}.v{LANES}f{bits}"
+    )
+    return builder.call(function, [first, second], fastmath=flags)
+
+
 def maximum(first: Any, second: Any) -> Any:
     """The greater in each lane."""
     return max(first, second)
+
+
+def minimum(first: Any, second: Any) -> Any:
+    """The lesser in each lane."""
+    return min(first, second)
 
 
 _define(operator.add, ir.IRBuilder.fadd)
 _define(operator.sub, ir.IRBuilder.fsub)
 _define(operator.mul, ir.IRBuilder.fmul)
 _define(operator.truediv, ir.IRBuilder.fdiv)
-_define(maximum, lambda b, x, y, flags: b.select(b.fcmp_ordered(">", x, y, flags=flags), x, y))
+# As a comparison and a choice, these would be turned into masked stores.
+_define(maximum, partial(_call, "maxnum"))
+_define(minimum, partial(_call, "minnum"))
 
 
 @typed_intrinsic
@@ -205,20 +243,28 @@ def transpose_block(_: Any, source: Any, row: Any, column: Any, out: Any) -> Any
             context.make_array(signature.args[k])(context, builder, arguments[k]) for k in (0, 3)
         )
 
-        def address(array: Any, row: Any, step: int, column: Any) -> Any:
-            return _address(builder, array, builder.add(row, row.type(step)), column, _BLOCK)
+        def address(array: Any, row: Any, column: Any, down: int, right: int, lanes: int) -> Any:
+            row, column = builder.add(row, row.type(down)), builder.add(column, row.type(right))
+            return _address(builder, array, row, column, lanes)
 
+        # Two 4×4 blocks, one above the other, share a vector. No shuffle then crosses its middle,
+        # which is slow before AVX-512.
         top, left, half = arguments[1], arguments[2], _BLOCK // 2
-        orders = [[at + k // 2 + _BLOCK * (k % 2) for k in range(_BLOCK)] for at in (0, half)]
-        rows = [builder.load(address(first, top, k, left), align=4) for k in range(_BLOCK)]
-        for _ in range(3):  # Each round interleaves the upper four rows with the lower four.
-            rows = [
-                emit_shuffle(builder, rows[k], rows[k + half], o)
-                for k in range(half)
-                for o in orders
-            ]
-        for k, vector in enumerate(rows):
-            builder.store(vector, address(second, left, k, top), align=4)
+
+        def paired(down: int, right: int) -> Any:
+            places = (address(first, top, left, down + k, right, half) for k in (0, half))
+            upper, lower = (builder.load(place, align=4) for place in places)
+            return emit_shuffle(builder, upper, lower, list(range(_BLOCK)))
+
+        orders = [[at + k for k in (0, 8, 1, 9, 4, 12, 5, 13)] for at in (0, 2)]
+        for right in 0, half:
+            rows = [paired(down, right) for down in range(half)]
+            for _ in range(2):  # Each round interleaves the upper two rows with the lower two.
+                rows = [
+                    emit_shuffle(builder, rows[k], rows[k + 2], o) for k in (0, 1) for o in orders
+                ]
+            for k, vector in enumerate(rows):
+                builder.store(vector, address(second, left, top, right + k, 0, _BLOCK), align=4)
         return context.get_dummy_value()
 
     return types.void(source, types.intp, types.intp, out), emit
