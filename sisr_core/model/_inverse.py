@@ -8,19 +8,16 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable
-from functools import cached_property, lru_cache, reduce
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 
 from sisr_core.model import _kernels
-from sisr_core.model.banded import Banded, into_transposed, transposed
+from sisr_core.model.banded import Banded
 from sisr_core.model.grid import Array, Shape
 
 _TOLERANCE, _ROUGHEST = 1e-2, 0.1
-_MAX_ROUNDS = 16
-# Rounds divide by this product; below it, float32 rounding outgrows the later rounds.
-_SINGLE_PRECISION_LIMIT = 9e-7
+_MOST_NODES = 16
 Spectrum = tuple[float, float]
 
 
@@ -32,102 +29,88 @@ class _Gram:
         bands[np.abs(bands) < 1e-6 * bands.max()] = 0
         rows, steps = np.nonzero(bands)
         values, mirrored = bands[rows, steps], steps > 0
-        self._rows = np.concatenate([rows, (rows - steps)[mirrored]])
-        self._columns = np.concatenate([rows - steps, rows[mirrored]])
+        rows = np.concatenate([rows, (rows - steps)[mirrored]])
         values = np.concatenate([values, values[mirrored]])
         # The median, so that a window's borders do not sway it.
-        self.gain = float(np.median(np.bincount(self._rows, values)))
-        self._values = values / self.gain
+        self.gain = float(np.median(np.bincount(rows, values)))
         self._bands = bands[:, : steps.max() + 1] / self.gain
         # Gershgorin's bounds on the eigenvalues.
-        sums = np.bincount(self._rows, np.abs(self._values))
+        sums = np.bincount(rows, np.abs(values)) / self.gain
         lowest = max(0.0, float((2 * self._bands[:, 0] - sums).min()))
         self.spectrum = round(lowest, 3), round(float(sums.max()), 3)
 
-    @cached_property
-    def matrix(self) -> Banded:
-        return Banded(self._rows, self._columns, self._values, (len(self._bands),) * 2)
-
-    def factors(self, weight: float, shift: float, dtype: type[np.floating[Any]]) -> Array:
-        """The factors of weight · G + shift."""
-        factors = self._bands * weight
-        factors[:, 0] += shift
-        _kernels.factor_bands(factors)
-        return factors.astype(dtype)
+    def factors(self, weight: float, shift: float) -> Array:
+        """The factors of weight · G + shift, as `_kernels.solve_and_mix` takes them."""
+        down = self._bands * weight
+        down[:, 0] += shift
+        _kernels.factor_bands(down)
+        up = np.zeros_like(down)
+        for d in range(down.shape[1]):
+            up[d:, d] = down[d:, d][::-1]
+        down[:, 0], up[:, 0] = 1, 1 / up[:, 0]
+        return np.stack([down, up])
 
 
 @lru_cache(maxsize=1024)
-def _nodes(
-    rows: Spectrum, columns: Spectrum, mu: float, tolerance: float
-) -> list[tuple[float, float]]:
-    """The fewest pairs of eigenvalues at which rounds must be exact, to be close at all others."""
+def _nodes(rows: Spectrum, columns: Spectrum, mu: float, tolerance: float) -> tuple[Array, Array]:
+    """The fewest eigenvalues of each axis at which to be exact, and so be close at all others.
 
-    def between(spectrum: Spectrum, shares: Array) -> Array:
-        low, high = spectrum[0] + mu, spectrum[1] + mu
-        return np.asarray(low * (high / low) ** shares - mu)
-
-    def error(rounds: list[int]) -> float:
-        return math.prod(float(np.abs(f[:, rounds].prod(axis=1)).max()) for f in (down, across))
-
-    a, b = (between(spectrum, np.linspace(0, 1, 64))[:, None] for spectrum in (rows, columns))
+    This is Zolotarev's problem. A Möbius map takes each spectrum to [least, 1], where the error is
+    the product over the nodes n of ((x − n) / (x + n))².
+    """
+    corners = np.outer(rows, columns) + mu
+    ratio = corners[0, 1] * corners[1, 0] / (corners[0, 0] * corners[1, 1])
+    least = min(ratio / (1 + math.sqrt(max(1 - ratio, 0))) ** 2, 0.999)
+    x = least ** np.linspace(0, 1, 64)[:, None]
     # The best nodes are like Chebyshev's in a narrow spectrum, and evenly spaced in a wide one.
-    for count, evenness in itertools.product(range(1, _MAX_ROUNDS + 1), (0, 0.35, 0.7)):
-        even = (np.arange(count) + 0.5) / count
-        shares = evenness * even + (1 - evenness) * np.sin(np.pi / 2 * even) ** 2
-        p, q = between(rows, shares), between(columns, shares)
-        down, across = (a - p) / (a * q + mu), mu * (b - q) / (b * p + mu)
-        if error(list(range(count))) < tolerance:
+    # They lean towards x = 1, the flat image, which must come out five times as closely.
+    counts = range(1, _MOST_NODES + 1)
+    for count, evenness, lean in itertools.product(counts, (0, 0.3, 0.6), (1, 1.15, 1.4, 1.8)):
+        even = ((np.arange(count) + 0.5) / count) ** lean
+        nodes = least ** (evenness * even + (1 - evenness) * np.sin(np.pi / 2 * even) ** 2)
+        errors = (((x - nodes) / (x + nodes)) ** 2).prod(axis=1)
+        if max(errors.max(), 5 * errors[0]) < tolerance:
             break
-    # A round can raise the error far from its node, and rounding with it: keep that small.
-    order: list[int] = []
-    while left := [k for k in range(count) if k not in order]:
-        order.append(min(left, key=lambda k: error([*order, k])))
-    return [(float(p[k]), float(q[k])) for k in order]
+    shares = (nodes - least) * (1 + least) / ((nodes + least) * (1 - least))
+
+    def mapped_back(own: Spectrum, other: Spectrum) -> Array:
+        part, top = shares * (own[1] - own[0]), corners[1, 1]
+        return np.asarray((own[0] * top + part * mu) / (top - part * other[1]))
+
+    return mapped_back(rows, columns), mapped_back(columns, rows)
 
 
 class SeparableGram:
-    """A Aᵀ of a separable blur, solved by alternating directions.
+    """A Aᵀ of a separable blur, solved one axis after the other.
 
-    With eigenvalues a and b along the two axes, the inverse is 1 / (a b + μ). A round applies
-    (p q + μ) / ((a q + μ) (p b + μ)) instead: one banded solve an axis, and exact where a = p or
-    b = q. A mild blur needs one round and a wide one about six, at any ratio and at the borders.
+    With eigenvalues a and b along the two axes, the inverse is K(a, b) = 1 / (a b + μ). For a few
+    nodes p and q, that is close to K(a, q) K(p, q)⁻¹ K(p, b): one banded solve for each node, and
+    exact where a is in p or b is in q. A mild blur needs one or two nodes an axis and a wide one
+    about six, at any ratio and at the borders.
     """
 
     def __init__(self, rows: Banded, columns: Banded) -> None:
         self._rows, self._columns = _Gram(rows), _Gram(columns)
-        self._rounds = lru_cache(maxsize=4)(self._factor)
+        self._passes = lru_cache(maxsize=4)(self._factor)
 
     def _factor(self, mu: float, rough: bool) -> list[tuple[Array, Array]]:
         # A step leaves a share μ of the residual on purpose, so an error of that order is harmless.
         tolerance = min(max(2 * mu * rough, _TOLERANCE), _ROUGHEST)
         rows, columns = self._rows, self._columns
-        narrow = (rows.spectrum[0] + mu) * (columns.spectrum[0] + mu) > _SINGLE_PRECISION_LIMIT
-        dtype = np.float32 if narrow else np.float64
+        p, q = _nodes(rows.spectrum, columns.spectrum, mu, tolerance)
+        mixing = np.linalg.inv(1 / (np.outer(p, q) + mu))
+        adding = np.full((1, len(q)), 1 / (rows.gain * columns.gain))
         return [
-            (
-                rows.factors(q, mu, dtype),
-                columns.factors(p / (p * q + mu), mu / (p * q + mu), dtype),
-            )
-            for p, q in _nodes(rows.spectrum, columns.spectrum, mu, tolerance)
+            (np.array([axis.factors(node, mu) for node in nodes], "f4"), shares.astype("f4"))
+            for axis, nodes, shares in ((columns, p, mixing), (rows, q, adding))
         ]
 
     def solve(self, residual: Array, mu: float, rough: bool) -> Array:
-        """This may overwrite ``residual``."""
-        rounds = self._rounds(mu, rough)
-        residual, steps = residual.astype(rounds[0][0].dtype, copy=False), list[Array]()
-        for rows, columns in rounds:
-            last = len(steps) == len(rounds) - 1
-            step = residual if last else residual.copy()
-            _kernels.solve(columns, step)
-            upright = transposed(step)
-            _kernels.solve(rows, upright)
-            _kernels.transpose(upright, step)
-            steps.append(step)
-            if not last:
-                residual -= mu * step
-                residual -= into_transposed([(self._rows.matrix, self._columns.matrix)], upright)
-        gain = self._rows.gain * self._columns.gain
-        return np.multiply(reduce(np.add, steps), 1 / gain, dtype=np.float32)
+        planes = residual[None].astype(np.float32, copy=False)
+        for factors, shares in self._passes(mu, rough):
+            sources, planes = planes, np.empty((len(shares), *planes.shape[:0:-1]), np.float32)
+            _kernels.solve_and_mix(factors, sources, shares, planes)
+        return np.asarray(planes[0])
 
 
 class GeneralGram:

@@ -1,7 +1,8 @@
 """Compiled loops of the operator. Each works down the rows of a plane, with vectors along them.
 
 A pass along the other axis runs on a transposed copy. Coarse planes stay transposed from `reduce`
-through `solve` to `spread`, and the large intermediate one is turned a strip at a time, in cache.
+through `solve_and_mix` to `spread`, and the large intermediate one is turned a strip at a time, in
+cache.
 """
 
 from __future__ import annotations
@@ -132,33 +133,49 @@ def factor_bands(bands: Array) -> None:
             bands[i, d] = total / bands[i - d, 0] if d > 0 else total
 
 
-@inlined
-def _forwards(factors: Array, values: Array, i: int, j: int, count: int) -> None:
-    total = load(values, i, j, count)
-    for d in range(1, min(i + 1, factors.shape[1])):
-        total = total - load(values, i - d, j, count) * factors[i, d]
-    store(values, i, j, count, total)
+@compiled
+def _substitute(weights: Array, source: Array, left: Any, out: Array, step: Any) -> None:
+    """Solve a triangular system for a strip of columns, downwards (``step`` 1) or upwards (−1).
 
-
-@inlined
-def _backwards(factors: Array, values: Array, i: int, j: int, count: int, scale: float) -> None:
-    total = load(values, i, j, count) * scale
-    for d in range(1, min(len(values) - i, factors.shape[1])):
-        total = total - load(values, i + d, j, count) * factors[i + d, d]
-    store(values, i, j, count, total)
+    The i-th row met becomes ``weights[i, 0]`` times its source, less ``weights[i, d]`` times the
+    row that was met d steps before.
+    """
+    first, count = 0 if step > 0 else len(out) - 1, source.shape[1] - left
+    for i in range(len(out)):
+        row, own = first + step * i, weights[np.uintp(i), 0]
+        a = load(source, row, left, count) * own
+        b = load(source, row, left + LANES, count - LANES) * own
+        c = load(source, row, left + 2 * LANES, count - 2 * LANES) * own
+        d = load(source, row, left + 3 * LANES, count - 3 * LANES) * own
+        for tap in range(min(i, weights.shape[1] - 1), 0, -1):
+            weight, k = weights[np.uintp(i), np.uintp(tap)], row - step * tap
+            a = a - load(out, k, 0, LANES) * weight
+            b = b - load(out, k, LANES, LANES) * weight
+            c = c - load(out, k, 2 * LANES, LANES) * weight
+            d = d - load(out, k, 3 * LANES, LANES) * weight
+        store(out, row, 0, LANES, a)
+        store(out, row, LANES, LANES, b)
+        store(out, row, 2 * LANES, LANES, c)
+        store(out, row, 3 * LANES, LANES, d)
 
 
 @compiled
-def solve(factors: Array, values: Array) -> None:
-    """Solve L D Lᵀ x = ``values`` in place, for every column at once."""
-    height, width = values.shape
-    body = width - width % LANES
-    for i in range(height):
-        for j in range(0, body, LANES):
-            _forwards(factors, values, i, j, LANES)
-        _forwards(factors, values, i, body, width - body)
-    for i in range(height - 1, -1, -1):
-        scale = 1 / factors[i, 0]
-        for j in range(0, body, LANES):
-            _backwards(factors, values, i, j, LANES, scale)
-        _backwards(factors, values, i, body, width - body, scale)
+def solve_and_mix(factors: Array, sources: Array, shares: Array, out: Array) -> None:
+    """Solve several systems for every column, and write mixtures of the solutions, transposed.
+
+    ``factors[k]`` holds system k's weights for `_substitute`, downwards and upwards. It is solved
+    for ``sources[k]``, or for the only source. ``out[n]`` takes ``shares[n, k]`` of its solution.
+    """
+    count, (height, width) = len(factors), sources.shape[1:]
+    strips, mixed = aligned_like(out, count * height, _RUN), aligned_like(out, height, _RUN)
+    # A strip laid end to end is one long row, which mixes in one sweep.
+    solutions, mixture = strips.reshape(count, -1), mixed.reshape(1, -1)
+    matrix = np.zeros(len(out), np.intp), np.full(len(out), count, np.intp), shares
+    for left in range(0, width, _RUN):
+        for k in range(count):
+            strip = strips[k * height : (k + 1) * height]
+            _substitute(factors[k, 0], sources[k % len(sources)], left, strip, np.intp(1))
+            _substitute(factors[k, 1], strip, np.intp(0), strip, np.intp(-1))
+        for n in range(len(out)):
+            multiply(matrix, n, solutions, mixture, np.bool_(False))
+            transpose(mixed, out[n, left:])

@@ -67,6 +67,17 @@ def test_a_smooth_step_fits_the_data_without_dots(blur, align):
     assert moved[10:-10, 10:-10].std() < 0.05 < operator.data_step(start, flat, 1e-4).std()
 
 
+@pytest.mark.parametrize("smooth", [False, True])
+@pytest.mark.parametrize("blur", ["0.5,2", "2,0.1", "0.4,0.7", "0.3,3", "3"])
+def test_the_firmest_step_stays_exact_when_the_axes_differ(blur, align, smooth):
+    operator = Operator(Grid.of((48, 48), (144, 144), align), Blur.parse(f"gaussian:{blur}"))
+    truth = ndimage.gaussian_filter(np.random.default_rng(4).normal(size=(144, 144)), 4)
+    observed = operator.forward(truth)
+    moved = operator.data_step(np.zeros((144, 144), np.float32), observed, 1e-4, smooth=smooth)
+    assert (operator.forward(moved) - observed).std() < 0.01 * observed.std()
+    assert moved.std() < 2 * truth.std()
+
+
 @pytest.mark.parametrize("blur", BLURS)
 def test_a_window_sees_what_the_scene_sees(blur, align):
     blur, coarse, fine, window = Blur.parse(blur), (60, 50), (150, 126), Window(21, 17, 33, 30)
