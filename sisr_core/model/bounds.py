@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -58,51 +58,64 @@ def stored_bounds(bounds: Bounds | Literal["auto"]) -> str:
     return "none" if bounds == UNBOUNDED else ",".join(ends)
 
 
+class Exempt(NamedTuple):
+    """The pixels that may stay beyond a bound: a coarse mask, and each row's and column's place."""
+
+    mask: Array
+    rows: Array
+    columns: Array
+
+    def pixels(self) -> Array:
+        return self.mask.take(self.columns, axis=1).take(self.rows, axis=0)
+
+
+_NONE = Exempt(np.zeros((0, 0), bool), np.zeros(0, np.intp), np.zeros(0, np.intp))
+
+
 def hold(
     plane: Plane,
     bound: float,
     sign: int,
     scale: float,
-    exempt: Array | None = None,
+    exempt: Exempt | None = None,
     slight: float = 0,
 ) -> None:
     """Bring a plane above a bound (``sign`` 1) or below it (−1), in place, and keep its sum.
 
     What a pixel lacks is taken from those around it, each in proportion to what it can spare: the
-    overshoot beside an edge pays for the undershoot. Pixels in ``exempt`` may stay beyond.
-    Those that lack no more than ``slight`` are just set to the bound. The plane is C-ordered.
+    overshoot beside an edge pays for the undershoot. Those that lack no more than ``slight`` are
+    just set to the bound. The plane is C-ordered.
     """
-    mask = np.zeros((0, 0), bool) if exempt is None else exempt
-    limit = np.float32(bound), np.float32(sign)
+    limit, rows = (np.float32(bound), np.float32(sign)), np.ones(len(plane), bool)
     for radius in _RADII:
-        places = _beyond(plane, limit, np.float32(slight), mask)
+        places = _beyond(plane, rows, limit, np.float32(slight), *exempt or _NONE)
         if not len(places):
             return
-        _borrow(plane, limit, places, *_taps(max(1, round(radius * scale))))
-    _beyond(plane, limit, np.finfo(np.float32).max, mask)
+        rows = _borrow(plane, limit, places, *_taps(max(1, round(radius * scale))))
+    _beyond(plane, rows, limit, np.finfo(np.float32).max, *exempt or _NONE)
 
 
-def flatten(plane: Plane, ceiling: float, sigma: float, exempt: Array | None = None) -> None:
+def flatten(plane: Plane, ceiling: float, sigma: float, exempt: Exempt | None = None) -> None:
     """Let peaks far above a ceiling run outwards, in place, by steps of ``sigma`` pixels.
 
     `hold` takes longer strides, which would leave a pattern where it has so much to move.
     """
     for _ in range(_SPILLS):
-        excess = np.maximum(plane - np.float32(ceiling), 0)
+        above = np.maximum(plane - np.float32(ceiling), 0)
         if exempt is not None:
-            excess[exempt] = 0
-        if not excess.any():
+            above[exempt.pixels()] = 0
+        if not above.any():
             break
-        plane += gaussian_filter(excess, sigma) - excess
+        plane += gaussian_filter(above, sigma) - above
 
 
 @compiled
 def raise_to(plane: Plane, floor: np.float32) -> None:
     """Bring a plane up to a floor, in place, several times as fast as NumPy does."""
     for i in range(len(plane)):
-        row = plane[i]
-        for j in range(row.size):
-            row[j] = max(row[j], floor)
+        for j in range(0, plane.shape[1], LANES):
+            count = plane.shape[1] - j
+            store(plane, i, j, count, maximum(load(plane, i, j, count), floor))
 
 
 @lru_cache(maxsize=64)
@@ -117,16 +130,24 @@ def _taps(reach: int) -> tuple[int, Plane]:
 
 
 @compiled
-def _beyond(plane: Plane, limit: _Limit, slight: np.float32, exempt: Array) -> Array:
-    """The row and the column of each pixel beyond a bound; one slightly so is set to it."""
+def _beyond(
+    plane: Plane,
+    searched: Array,
+    limit: _Limit,
+    slight: np.float32,
+    exempt: Array,
+    rows: Array,
+    columns: Array,
+) -> Array:
+    """The place of each pixel beyond a bound in the searched rows; one slightly so is set to it."""
     (height, width), (bound, sign) = plane.shape, limit
     places, found = np.empty((plane.size, 2), np.int32), 0
     for i in range(height):
-        for start in range(0, width, LANES):
+        for start in range(0, width * searched[i], LANES):
             if start + LANES > width or any_positive((bound - load(plane, i, start, LANES)) * sign):
                 for j in range(start, min(start + LANES, width)):
                     lack = sign * (bound - plane[i, j])
-                    if lack <= 0 or (exempt.size and exempt[i, j]):
+                    if lack <= 0 or (exempt.size and exempt[rows[i], columns[j]]):
                         continue
                     if lack <= slight:
                         plane[i, j] = bound
@@ -137,8 +158,8 @@ def _beyond(plane: Plane, limit: _Limit, slight: np.float32, exempt: Array) -> A
 
 
 @compiled
-def _borrow(plane: Plane, limit: _Limit, places: Array, stride: int, taps: Plane) -> None:
-    """One round. All read the plane as it was, so tiles agree."""
+def _borrow(plane: Plane, limit: _Limit, places: Array, stride: int, taps: Plane) -> Array:
+    """One round, and which rows took part. All read the plane as it was, so tiles agree."""
     (height, width), (bound, sign) = plane.shape, limit
     half, reach = len(taps) // 2, taps.shape[1] // 2
     taps = taps.astype(plane.dtype)
@@ -175,3 +196,5 @@ def _borrow(plane: Plane, limit: _Limit, places: Array, stride: int, taps: Plane
             store(plane, y, x, count, values - load(lent, y, x, count) * spare * sign)
     for n in range(len(places)):
         plane[places[n, 0], places[n, 1]] += gains[n]
+        lends[places[n, 0]] = True
+    return lends

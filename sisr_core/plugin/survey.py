@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -20,6 +20,7 @@ from sisr_core.plugin.method import Method, Problem
 Origin = Literal["given", "estimated", "fallback", "metadata", "guide"]
 # Squares of scaled values, and sums of those, must stay finite in float32.
 _LARGEST = 1e8
+_TINY = 1e-25
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,8 @@ class Band:
         The result's bounds. Soft ones hold only where the input around a pixel keeps them.
     on_floor
         Whether so much lies near the lower bound that every data step should heed it.
+    on_ceiling
+        Whether so much lies near the upper bound that holding it would spoil the fit.
     few_counts
         Whether the signal is so few counts that plain rounding would change its mean.
     contradicted, widest
@@ -115,6 +118,7 @@ class Band:
     widest: Blur | None = None
     guide: GuideFit | None = None
     eased: Blur | None = None
+    on_ceiling: bool = False
 
     @property
     def stated_blur(self) -> Blur:
@@ -140,11 +144,19 @@ class Band:
         """Whether the pixels go to the method, and come from it, as they are."""
         return self.flaws == Flaws() and self.bounds == UNBOUNDED and not self.remaining
 
+    def unbounded(self) -> Band:
+        """The same band, with no bound on its result."""
+        return replace(self, bounds=UNBOUNDED, on_floor=False, on_ceiling=False)
+
     def scaled(self, values: Array) -> tuple[Plane, float]:
         """A new plane with the bulk of the values between 0 and 1, and the span that does that."""
+        values = np.ascontiguousarray(values)
         extreme = max(abs(float(end) - self.offset) for end in (values.min(), values.max()))
         span = max(self.span, extreme / _LARGEST)
-        shifted = np.subtract(values, self.offset, dtype=np.float64)
+        # Single precision serves where it holds the values and the offset exactly.
+        single = np.can_cast(values.dtype, np.float32) and _TINY < span < 1 / _TINY
+        single = single and float(np.float32(self.offset)) == self.offset
+        shifted = np.subtract(values, self.offset, dtype=np.float32 if single else np.float64)
         shifted /= span
         return np.ascontiguousarray(shifted, dtype=np.float32), span
 

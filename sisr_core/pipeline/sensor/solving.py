@@ -9,23 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from sisr_core.kernels.compiling import compiled
-from sisr_core.kernels.neighbourhoods import widened
-from sisr_core.model.bounds import flatten, hold
 from sisr_core.model.denoising import DENOISING_REACH, denoised
 from sisr_core.model.grid import Array, Plane, Window
 from sisr_core.model.interpolation import interpolate
+from sisr_core.pipeline.sensor.bounding import keep_within, limits_near
 from sisr_core.pipeline.sensor.screening import Screened, screen, screening_reach, union
 from sisr_core.pipeline.values import working_type
 from sisr_core.plugin.method import Problem
 from sisr_core.plugin.survey import Band, Survey
 from sisr_core.plugin.tiles import Tile
-
-# Up to this share of the value range, what passes a ceiling is ringing, and its flux is kept. More
-# is light that a saturated sensor did not count.
-_RINGING = 0.1
-_REFITS, _SLIGHT = 2, 2e-3
-# To pass a bound by this share of the value range is rounding, with no flux worth keeping.
-_ROUNDING = 1e-6
 
 
 def sensor_reach(survey: Survey) -> int:
@@ -75,18 +67,18 @@ class BandTile:
             result = problem.closing_step(result, max(1e-3, 0.3 * problem.mu))
         if self._unsharpened is not None:
             result += interpolate(self._unsharpened, grid)
-        limits = [limit for end in (0, 1) if (limit := self._bound(result, end))]
+        limits = limits_near(result, band, self._stored, self.span, grid)
+        keep_within(limits, result, problem, band)
 
         part = wanted.within(grid.fine_window)
-        # Scaling back may round a value past its bound.
-        largest = float(np.finfo(out.dtype).max)
-        ends: dict[np.ufunc, float] = {np.maximum: -largest, np.minimum: largest}
-        ends |= {clip: bound for clip, bound, exempt in limits if exempt is None}
-        numbers = np.array([self.span, band.offset, *ends.values()], out.dtype)
-        _scale_back(result, part[0].start, part[1].start, numbers, out)
-        for clip, bound, exempt in limits:
+        # Scaling back may round a value past its bound, or past the type's range.
+        ends = np.outer((-1, 1), [np.finfo(out.dtype).max] * 3).astype(out.dtype)
+        for scaled, sign, exempt, bound in limits:
+            ends[int(sign < 0), 1] = bound
             if exempt is not None:
-                clip(out, bound, out=out, where=~exempt[part])
+                ends[int(sign < 0), 2] = np.float32(scaled)
+        numbers = np.array([self.span, band.offset], out.dtype)
+        _scale_back(result, part[0].start, part[1].start, numbers, ends, out)
         if (pasted := self._pasted()) is not None:
             stored = self._stored.astype(working_type(self._stored.dtype))
             stored = stored if band.soft_bounds else stored.clip(*band.bounds)
@@ -100,59 +92,25 @@ class BandTile:
         )
         # A rare spike may yet be a point of light, and keeps its flux. Many are the sensor's fault.
         if spikes is not None and flaws.spikes == "many":
-            rows, columns = (grid.repeat(index) for index in np.indices(grid.coarse_shape))
-            spikes &= _middles(rows[:, 0])[:, None] & _middles(columns[0])
+            spikes &= _middles(grid.rows.nearest())[:, None] & _middles(grid.columns.nearest())
         return union(spikes, None if found.overlays is None else grid.repeat(found.overlays))
-
-    def _bound(self, result: Plane, end: int) -> tuple[np.ufunc, float, Array | None] | None:
-        """Hold the lower (0) or the upper (1) bound, if a value comes near it."""
-        band, sign = self._band, 1 - 2 * end
-        bound = band.bounds[end]
-        scaled = (bound - band.offset) / self.span
-        if not math.isfinite(bound):
-            return None
-        if sign * (float(result.max() if end else result.min()) - scaled) > 1e-5 * (
-            1 + abs(scaled)
-        ):
-            return None
-        exempt = None
-        if band.soft_bounds and (beyond := sign * (self._stored - np.float64(bound)) < 0).any():
-            exempt = self.grid.repeat(widened(beyond))
-        if end and self._screened.saturated is not None:
-            np.minimum(result, scaled + _RINGING, out=result, where=exempt is None or ~exempt)
-        # Holding keeps the mean but not the fit. Where that matters, give back what it moved.
-        problem, tolerance = self.problem, 2 * self.problem.noise + _SLIGHT
-        fitted = None
-        refits, width = _REFITS, band.blur.width(self.grid.scale)
-        if end and width > 1:  # A refit would draw a ring round each peak.
-            flatten(result, scaled, 0.5 * width * self.grid.scale, exempt)
-            refits = 0
-        for _ in range(refits):
-            if fitted is None and _excess(result, scaled, sign, exempt) > tolerance:
-                fitted = problem.operator.forward(result)
-            hold(result, scaled, sign, self.grid.scale, exempt, _ROUNDING)
-            if fitted is None:
-                break
-            problem.operator.data_step(result, fitted, problem.mu, smooth=True, overwrite=True)
-        else:
-            hold(result, scaled, sign, self.grid.scale, exempt, _ROUNDING)
-        return np.minimum if end else np.maximum, bound, exempt
 
 
 @compiled
-def _scale_back(plane: Plane, top: int, left: int, numbers: Array, out: Array) -> None:
-    """Write a part of a plane in the image's units, between a lowest and a highest value."""
-    span, offset, lowest, highest = numbers
+def _scale_back(plane: Plane, top: int, left: int, numbers: Array, ends: Array, out: Array) -> None:
+    """Write a part of a plane in the image's units, between a lower and an upper end.
+
+    Each end is the type's limit, a bound, and the value of the plane beyond which a pixel is exempt
+    from that bound.
+    """
+    span, offset = numbers
+    (least, lowest, below), (most, highest, above) = ends[0], ends[1]
     for i in range(len(out)):
         source, row = plane[top + i, left:], out[i]
         for j in range(row.size):
-            row[j] = min(max(source[j] * span + offset, lowest), highest)
-
-
-def _excess(plane: Plane, bound: float, sign: int, exempt: Array | None) -> float:
-    """How far a plane goes beyond a lower (``sign`` 1) or an upper (−1) bound."""
-    extreme = plane.min if sign > 0 else plane.max
-    return sign * (bound - float(extreme(initial=bound, where=exempt is None or ~exempt)))
+            value = source[j]
+            low, high = least if value < below else lowest, most if value > above else highest
+            row[j] = min(max(value * span + offset, low), high)
 
 
 def _middles(owners: Array) -> Array:

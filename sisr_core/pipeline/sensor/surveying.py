@@ -294,6 +294,7 @@ class BandSurvey:
         soft = request.bounds == "auto"
         bounds = (0.0, self._ceiling) if request.bounds == "auto" else request.bounds
         on_floor = few_counts = False
+        near_ceiling = np.count_nonzero(self._thinned > bounds[1] - 0.02 * band.span)
         if values.size and bounds != UNBOUNDED and not (soft and values.min() < 0):
             on_floor = bool(np.mean(self._thinned < bounds[0] + 0.02 * band.span) > 0.05)
         if values.size and band.noise > 0.05:
@@ -301,5 +302,10 @@ class BandSurvey:
             light = self._thinned.mean() - (band.zero if gain > 0.3 else 0)
             few_counts = bool(0 <= light < 4 and (gain > 0.3 or values.min() >= 0))
         self.band = replace(
-            band, bounds=bounds, soft_bounds=soft, on_floor=on_floor, few_counts=few_counts
+            band,
+            bounds=bounds,
+            soft_bounds=soft,
+            on_floor=on_floor,
+            on_ceiling=bool(near_ceiling > 0.02 * self._thinned.size),
+            few_counts=few_counts,
         )

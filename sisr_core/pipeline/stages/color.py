@@ -125,7 +125,7 @@ def _chroma_band(luma: Band) -> Band:
     """Chroma shares luma's blur and noise, but has no light of its own to bound or to saturate."""
     camera = luma.camera and replace(luma.camera, read=luma.noise, gain=0.0)
     flaws = replace(luma.flaws, ceiling=None)
-    return replace(luma, offset=0.0, camera=camera, flaws=flaws, bounds=UNBOUNDED, on_floor=False)
+    return replace(luma.unbounded(), offset=0.0, camera=camera, flaws=flaws)
 
 
 class MergeChroma(Stage):

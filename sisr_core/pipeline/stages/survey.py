@@ -211,7 +211,7 @@ class SurveyStage(Stage):
 def _untouched(band: Band) -> Band:
     """The band for a plain interpolation, which undoes no blur and so doubts none."""
     band = replace(band, blur=band.stated_blur, contradicted=None, widest=None, eased=None)
-    return replace(band, flaws=Flaws(), bounds=UNBOUNDED, on_floor=False, few_counts=False)
+    return replace(band.unbounded(), flaws=Flaws(), few_counts=False)
 
 
 def _color_bounds(luma: Band, image: Layout, tiles: Sequence[Tile]) -> Bounds:
