@@ -151,7 +151,7 @@ def kept(cases: Iterator[Case], file: Path | None) -> list[Case]:
 
 
 def gains_at(sigmas: np.ndarray, features: np.ndarray, curves: np.ndarray) -> np.ndarray:
-    sigmas = np.where(sharpness.sharpened(features, sigmas), 0, np.maximum(sigmas, SIGMAS[1]))
+    sigmas = sharpness.restrained(features, sigmas)
     return np.array([np.interp(s, SIGMAS, curve) for s, curve in zip(sigmas, curves, strict=True)])
 
 

@@ -22,6 +22,8 @@ from sisr_core.model.grid import Array
 SAFE_SIGMA = 0.3
 NARROWEST_SIGMA, WIDEST_SIGMA = 0.28, 0.7
 _SHARPENED_SIGMA, _SHARPENED_SPARSITY, _SHARPENED_OVERSHOOT = 0.245, 0.7, -1.2
+# What a picture is solved with that only just escapes being called sharpened.
+_DOUBTFUL_SIGMA = 0.14
 # Noise overshoots too.
 _SHARPENED_NOISE = 0.5
 _NOISE, _SPARSITY, _OVERSHOOT = 6, 9, 12
@@ -61,20 +63,25 @@ def estimate_blur(samples: Sequence[Sample], noise: float, removed: float = 0.0)
     features = edge_features(samples, noise, removed)
     if features is None:
         return None
-    sigma = float(width(features, WEIGHTS))
-    if sharpened(features, sigma):
-        return Blur("none")
-    return Blur("gaussian", round(min(max(sigma, NARROWEST_SIGMA), WIDEST_SIGMA), 2))
+    sigma = float(restrained(features, width(features, WEIGHTS)))
+    return Blur("gaussian", round(sigma, 2)) if sigma else Blur("none")
 
 
-def sharpened(features: Array, sigma: Array | float) -> Array:
-    """Whether a picture was sharpened already: very sharp all over, with overshoots at its edges.
+def restrained(features: Array, sigma: Array) -> Array:
+    """The σ to solve with, or 0 for a picture that was sharpened already.
 
-    Milder sharpening cannot be told from a sharp lens on a fine texture.
+    Such a picture is very sharp all over, with overshoots at its edges. Milder sharpening cannot be
+    told from a sharp lens on a fine texture, so there the σ only falls below the usual narrowest.
     """
-    all_over = (sigma < _SHARPENED_SIGMA) & (features[..., _SPARSITY] < _SHARPENED_SPARSITY)
-    clean = features[..., _NOISE] < _SHARPENED_NOISE
-    return np.asarray(all_over & clean & (features[..., _OVERSHOOT] < _SHARPENED_OVERSHOOT))
+    suspect = (
+        (features[..., _SPARSITY] < _SHARPENED_SPARSITY)
+        & (features[..., _NOISE] < _SHARPENED_NOISE)
+        & (features[..., _OVERSHOOT] < _SHARPENED_OVERSHOOT)
+        & (sigma < NARROWEST_SIGMA)
+    )
+    ramp = (_SHARPENED_SIGMA, NARROWEST_SIGMA), (_DOUBTFUL_SIGMA, NARROWEST_SIGMA)
+    usual = np.clip(sigma, NARROWEST_SIGMA, WIDEST_SIGMA)
+    return np.where(suspect, np.interp(sigma, *ramp, left=0), usual)
 
 
 def width(features: Array, weights: Array) -> Array:

@@ -42,6 +42,14 @@ def test_a_picture_that_arrives_sharpened_is_not_sharpened_again():
     assert psnr(truth, result.image) > psnr(truth, upscale(small, 2, method="hqs", blur=0.28)) + 1
 
 
+def test_a_picture_that_may_have_been_sharpened_is_solved_gently():
+    truth = data.coins()[:300] * 1.0
+    small = degrade(truth, 2, blur="gaussian:0.4", noise=0.5, sharpen=0.75, seed=0)
+    result = upscale_with_report(small, 2, method="hqs")
+    assert sigma(result.report.bands[0]) < 0.22
+    assert psnr(truth, result.image) > psnr(truth, upscale(small, 2, method="hqs", blur=0.28)) + 0.1
+
+
 def test_each_band_has_its_own_and_gaps_are_no_edges():
     bands = np.stack([degrade(data.camera() * 1.0, 4, blur=f"gaussian:{s}") for s in (0.3, 0.7)])
     bands[:, 100:, :40] = -1000
