@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import fft, ndimage
+from scipy import fft, ndimage, stats
 from skimage import data
 
 from pictures import camera, psnr, score
@@ -137,7 +137,8 @@ def test_the_ends_of_the_ranges_work(params):
     [(2, {"blur": "gaussian:0.45", "noise": 2}), (2.5, {}), (5, {"blur": "bicubic", "noise": 0})],
 )
 def test_tiles_score_as_the_whole_does(scale, model):
-    truth = camera(100, 250)
+    # One flipped match moves a short seam by 0.05 dB, so the seam is long.
+    truth = np.vstack([camera(250, 250), camera(250, 250).T, camera(250, 250)[::-1, ::-1]])
     small = degrade(truth, scale, seed=0, **{"blur": "gaussian:0.45", "noise": 2, **model})
     tile = round(120 / scale)
     whole, tiled = (upscale(small, scale, method="selfsim", tile=n, **model) for n in (999, tile))
@@ -164,3 +165,26 @@ def test_random_texture_without_a_blur_is_not_joined_into_strokes(monkeypatch):
     guarded = upscale(seen, 4, **options)
     monkeypatch.setattr("sisr_selfsim.texture.guard_strength", lambda samples: 0)
     assert beyond_the_input(guarded) < 0.5 * beyond_the_input(upscale(seen, 4, **options))
+
+
+def test_random_blobs_are_not_cut_into_facets(monkeypatch):
+    truth = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(192, 192)), 3)
+    seen = degrade(truth, 4, blur="gaussian:0.5")
+
+    def creases():
+        """The excess kurtosis of the result's curvature. The truth has none."""
+        result = upscale(seen, 4, method="selfsim", blur="gaussian:0.5", noise=0)
+        return stats.kurtosis(ndimage.laplace(result)[8:-8, 8:-8], axis=None)
+
+    guarded = creases()
+    monkeypatch.setattr("sisr_selfsim.texture.guard_strength", lambda samples: None)
+    assert guarded < 0.5 * creases()
+
+
+@pytest.mark.parametrize("scene", ["edges", "noise"])
+def test_edges_and_plain_noise_are_not_taken_for_blobs(scene, monkeypatch):
+    seen = camera(64, 64) * (scene == "edges") + np.random.default_rng(0).normal(0, 5, (64, 64))
+    options = {"method": "selfsim:fast", "blur": "gaussian:0.5", "noise": 5}
+    guarded = upscale(seen, 4, **options)
+    monkeypatch.setattr("sisr_selfsim.texture.guard_strength", lambda samples: None)
+    np.testing.assert_array_equal(guarded, upscale(seen, 4, **options))
