@@ -127,7 +127,7 @@ class Operator:
             Allow the result to take the place of ``estimate``, which saves a copy.
         rough
             Allow the move an error of twice ``mu``, up to 10%, in place of 1%. That is quicker, and
-            enough for a step that others follow.
+            enough for a step that others follow. It applies at whole-number scales.
         """
         estimate = as_plane(estimate.astype(np.float32, copy=not overwrite))
         residual = transposed(as_plane(observed.astype(np.float32, copy=False)))
@@ -139,6 +139,8 @@ class Operator:
     ) -> Plane:
         """The data step in place, for a residual that is known, and given transposed."""
         correction = _correction(self.blur, self._axes, smooth)
+        # At other ratios each tile's borders differ, and with them the error, which leaves seams.
+        rough = rough and all(axis.ratio % 1 == 0 for axis in self._axes)
         weights = correction.gram.solve(residual, max(float(mu), MIN_MU), rough)
         return from_transposed(correction.spreading, weights, add_to=estimate)
 

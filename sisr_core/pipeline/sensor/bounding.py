@@ -61,8 +61,9 @@ def keep_within(limits: list[Limit], result: Plane, problem: Problem, band: Band
         if (width := operator.blur.width(scale)) > 1:  # A refit would draw a ring round each peak.
             flatten(result, ceiling, 0.5 * width * scale, exempt)
             hold_all(limits[-1:])
-    # Holding keeps the mean but not the fit. Where much of the scene lies on a bound, restore it.
-    if limits and (band.on_floor or band.on_ceiling):
+    # Holding keeps the mean but not the fit. Restore that where much of the scene lies on a bound,
+    # or no noise hides the difference. All tiles must choose alike.
+    if limits and (band.on_floor or band.on_ceiling or not problem.noise):
         fitted = operator.forward(result)
         for _ in range(1 if problem.noise > _FAINT else 2):
             hold_all(limits)
