@@ -32,6 +32,7 @@ CONSTANTS = {
     "reps": {
         "sisr_reps.weights": ["_NOISE_LEFT", "_TRUST", "_ALIASING", "_LIKENESS"],
         "sisr_reps.coding": ["_HALF_VOTE"],
+        "sisr_reps.dictionary": ["_BORROWED"],
         "sisr_reps": ["_RELAXATION", "_MOMENTUM"],
     },
     "pia": {"sisr_pia": ["_DAMPING"], "sisr_pia.surfaces": ["_LEAN", "_FLAT"]},

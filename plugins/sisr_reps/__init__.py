@@ -18,8 +18,9 @@ if TYPE_CHECKING:
 
 # The paper's δ of Eq. 12, and c of Eq. 14.
 _DELTA, _C = 7, 0.35
+_MATCHES, _PAPER_MATCHES = 18, 12
 # Overlapping patches disagree, so their mean moves too little.
-_MOMENTUM, _RELAXATION = 0.83, 1.3
+_MOMENTUM, _RELAXATION = 0.86, 1.3
 _OPENING_STEPS, _OPENING_MOMENTUM = 15, 0.5
 # The nonlocal means are renewed halfway through a round, and at least this often.
 _LONGEST_REFRESH = 40
@@ -62,7 +63,7 @@ class Reps(Method):
     clusters: int = Field(70, ge=1, le=250, description="Sub-dictionaries to learn (K)")
     stride: int = Field(3, ge=1, le=6, description="Step between the 6×6 patches")
     radius: int = Field(
-        16, ge=1, le=40, description="How far to look for similar patches, in output pixels"
+        23, ge=1, le=40, description="How far to look for similar patches, in output pixels"
     )
     sparsity: float = Field(
         1, ge=0, le=100, description="Factor on the shrinkage towards the nonlocal mean (λ₁)"
@@ -109,7 +110,7 @@ class Reps(Method):
         if not self.accelerate:
             return estimate
         total /= averaged
-        return problem.closing_step(total, Weights.of(problem, exact=True).mu(0) / 2)
+        return problem.closing_step(total, Weights.of(problem, exact=True).mu(0) / 3)
 
     def _round(
         self,
@@ -133,6 +134,7 @@ class Reps(Method):
             model.dictionary,
             self.stride,
             self.radius,
+            _MATCHES if self.accelerate else _PAPER_MATCHES,
             origin,
             weights.likeness,
             voting=self.accelerate,

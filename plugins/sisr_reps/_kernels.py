@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sisr_core.plugin import Plane, compiled, inlined
+from sisr_core.priors import lanes
 
 SIDE = 6
 AREA = SIDE * SIDE
@@ -18,10 +19,14 @@ Indices = NDArray[np.uint32]
 
 @inlined
 def _copy_patch(pixels: Plane, position: np.uint32, width: int, patches: Plane, n: int) -> None:
+    """It copies whole lanes, so both arrays need that much room after the patch."""
     for i in range(SIDE):
-        start = np.uint64(position + i * width)
-        for j in range(SIDE):
-            patches[n, i * SIDE + j] = pixels[start + np.uint64(j)]
+        lanes.store(patches, n * AREA + i * SIDE, lanes.load(pixels, position + i * width))
+
+
+def padded(plane: Plane) -> Plane:
+    """A plane's pixels as the kernels take them: flat, with room for a last lane."""
+    return np.concatenate([plane.ravel(), np.zeros(lanes.WIDTH, np.float32)])
 
 
 @compiled
@@ -38,7 +43,7 @@ def describe_groups(
     """The weighted mean of each group's codes, and 1 over their spread about it."""
     count = groups.shape[1]
     run = max(_RUN // count, 1)
-    patches = np.empty((run * count, AREA), np.float32)
+    patches = np.empty((run * count + 1, AREA), np.float32)
     codes = np.empty((run * count, AREA), np.float32)
     for cluster in range(len(bases)):
         for first in range(bounds[cluster], bounds[cluster + 1], run):
@@ -48,19 +53,20 @@ def describe_groups(
                     _copy_patch(pixels, groups[first + n, m], width, patches, n * count + m)
             np.dot(patches[: size * count], bases[cluster], codes[: size * count])
             for n in range(size):
-                mean, limit = means[first + n], limits[first + n]
-                for k in range(AREA):
-                    mean[k], limit[k] = 0, _LEAST_SCATTER
-                for m in range(count):
-                    weight, code = weights[first + n, m], codes[n * count + m]
-                    for k in range(AREA):
-                        mean[k] += weight * code[k]
-                for m in range(count):
-                    code = codes[n * count + m]
-                    for k in range(AREA):
-                        limit[k] += (code[k] - mean[k]) * (code[k] - mean[k])
-                for k in range(AREA):
-                    limit[k] = np.sqrt(np.float32(count) / limit[k])
+                # The last lanes overlap those before them.
+                for k in 0, lanes.WIDTH, AREA - lanes.WIDTH:
+                    at = n * count * AREA + k
+                    mean, scatter = lanes.full(0), lanes.full(_LEAST_SCATTER)
+                    for m in range(count):
+                        mean = mean + lanes.load(codes, at + m * AREA) * weights[first + n, m]
+                    for m in range(count):
+                        step = lanes.load(codes, at + m * AREA) - mean
+                        scatter = scatter + step * step
+                    lanes.store(means, (first + n) * AREA + k, mean)
+                    lanes.store(limits, (first + n) * AREA + k, scatter)
+    flat = limits.ravel()
+    for k in range(flat.size):
+        flat[k] = np.sqrt(np.float32(count) / flat[k])
 
 
 @compiled
@@ -78,7 +84,7 @@ def add_shrinkage(
     moves: Plane,
 ) -> None:
     """Add to ``moves`` what soft thresholding about ``means`` changes in each patch, weighted."""
-    patches = np.empty((_RUN, AREA), np.float32)
+    patches = np.empty((_RUN + 1, AREA), np.float32)
     codes = np.empty((_RUN, AREA), np.float32)
     for cluster in range(len(bases)):
         for first in range(bounds[cluster], bounds[cluster + 1], _RUN):

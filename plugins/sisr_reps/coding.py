@@ -7,12 +7,11 @@ import numpy as np
 
 from sisr_core.plugin import Plane
 from sisr_core.priors import find_matches
-from sisr_reps._kernels import AREA, SIDE, add_shrinkage, describe_groups
+from sisr_reps._kernels import AREA, SIDE, add_shrinkage, describe_groups, padded
 from sisr_reps.dictionary import Dictionary
 
-_MATCHES = 12
 # A patch's vote is halved where its matches differ from it by this share of ``likeness``.
-_HALF_VOTE = 0.6
+_HALF_VOTE = 0.35
 
 
 class Coder:
@@ -29,6 +28,7 @@ class Coder:
         dictionary: Dictionary,
         stride: int,
         radius: int,
+        matches: int,
         origin: tuple[int, int],
         likeness: float,
         *,
@@ -37,7 +37,7 @@ class Coder:
         groups, distances = np.empty((0, 1), np.int32), np.empty((0, 1), np.float32)
         if min(plane.shape) >= SIDE:
             groups, distances, _ = find_matches(
-                plane, size=SIDE, stride=stride, radius=radius, count=_MATCHES, origin=origin
+                plane, size=SIDE, stride=stride, radius=radius, count=matches, origin=origin
             )
         labels = dictionary.classify(plane, groups[:, 0])
         order = np.argsort(labels, kind="stable")
@@ -67,7 +67,7 @@ class Coder:
     def update_means(self, plane: Plane) -> None:
         """Estimate each coefficient's nonlocal mean β, and its spread, which sets its threshold."""
         describe_groups(
-            plane.ravel(),
+            padded(plane),
             plane.shape[1],
             self._groups,
             self._weights,
@@ -84,7 +84,7 @@ class Coder:
         """
         moves = np.zeros(plane.shape, np.float32)
         add_shrinkage(
-            plane.ravel(),
+            padded(plane),
             plane.shape[1],
             self._positions,
             self._bounds,

@@ -13,12 +13,12 @@ from sisr_core.plugin import Array, Plane
 from sisr_core.priors import gather_patches, gaussian_filter
 from sisr_reps._kernels import AREA, SIDE
 
-_EXAMPLES = 12_000
+_EXAMPLES = 24_000
 _PASSES = 6
 # A reduced copy has sharper edges than the estimate, as the result should.
 _REDUCTIONS = (0.7, 0.5)
 # A cluster counts this many average patches as its own, which completes a small one's basis.
-_BORROWED = 5
+_BORROWED = 1.5
 
 
 class Dictionary(NamedTuple):

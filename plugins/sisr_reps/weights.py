@@ -13,7 +13,7 @@ _USUAL_NOISE = 0.02
 _USUAL_SCALE = 3
 _LEAST_MU = 1e-3
 # benchmarks/fit.py fits these. The estimate's error without noise, and the data step's trust in it:
-_ALIASING, _TRUST = 0.0071, 1.6
+_ALIASING, _TRUST = 0.0071, 1.35
 # With exact data steps, a factor on h, and the share of the noise that is left in the estimate:
 _LIKENESS, _NOISE_LEFT = 1.5, 1.0
 
@@ -48,7 +48,7 @@ class Weights:
     @property
     def flatness(self) -> float:
         """λ of the gradient-domain guided filter: the higher, the more counts as flat."""
-        return float((6e-4 if self.exact else 2.4e-3) * self.detail / self.scale**0.4)
+        return float((1e-3 if self.exact else 2.4e-3) * self.detail / self.scale**0.4)
 
     @property
     def likeness(self) -> float:
@@ -59,7 +59,7 @@ class Weights:
     @property
     def opening_epsilon(self) -> float:
         """ε of the plain guided filter that sharpens the first estimate."""
-        return float(0.019 / (self.detail * self.scale) ** 1.6)
+        return float(0.0114 / (self.detail * self.scale) ** 1.6)
 
     @property
     def opening_mu(self) -> float:
@@ -68,7 +68,9 @@ class Weights:
 
     def mu(self, remaining: float) -> float:
         """The data step's trust in the estimate, which grows as the estimate's error falls."""
-        trust = _TRUST * (self.noise / _USUAL_NOISE) ** 0.55 * self.scale**1.4 / self.detail**0.7
+        noise = self.noise / _USUAL_NOISE
+        trust = _TRUST * noise**0.1 if self.exact else 1.6 * noise**0.55
+        trust *= self.scale**1.4 / self.detail**0.7
         return float(_LEAST_MU + trust * self.noise**2 / self._error_variance(remaining))
 
     def threshold(self, remaining: float) -> float:

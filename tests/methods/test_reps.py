@@ -60,7 +60,7 @@ def test_shrinkage_is_soft_thresholding_about_the_nonlocal_mean():
     )
     assert np.abs(expected - estimate).max() > 0.01
 
-    coder = Coder(estimate, dictionary, 2, 5, (0, 0), likeness)
+    coder = Coder(estimate, dictionary, 2, 5, 12, (0, 0), likeness)
     coder.update_means(estimate)
     coder.shrink(estimate, strength)
     np.testing.assert_allclose(estimate, expected, atol=2e-5)

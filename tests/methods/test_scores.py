@@ -21,16 +21,16 @@ SCORES = {
     "photon": (26.223, 25.503),
     "pia": (26.654, 25.713),
     "pia:paper": (26.716, 25.409),
-    "reps": (27.841, 26.522),
-    "reps:paper": (27.484, 26.439),
+    "reps": (27.921, 26.626),
+    "reps:paper": (27.463, 26.433),
     "richardson-lucy": (26.276, 25.274),
     "selfsim": (27.855, 26.439),
     "sigmoid": (27.402, 26.080),
     "sigmoid:paper": (26.747, 25.519),
 }
-# Matches can flip with a processor's rounding, which moves reps by up to 0.055 dB. Pin the middle
+# Matches can flip with a processor's rounding, which moves reps by up to 0.07 dB. Pin the middle
 # of the scores that it gets when noise of 0.0001 is added to the picture.
-TOLERANCES = {"reps": 0.04, "selfsim": 0.04}
+TOLERANCES = {"reps": 0.05, "selfsim": 0.04}
 
 
 def measured(label):
