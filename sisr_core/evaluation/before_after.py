@@ -11,6 +11,7 @@ from sisr_core.model.grid import Align, Array, Grid, Placement
 from sisr_core.model.interpolation import interpolate
 from sisr_core.pipeline.graph import GUIDE, INPUT
 from sisr_core.pipeline.plan import frame_in
+from sisr_core.pipeline.stages.fill import filled
 from sisr_core.pipeline.values import measurements
 from sisr_core.plugin.tiles import Source
 
@@ -32,7 +33,9 @@ def before_after(
         shown = window.covering(coarse, fine)
         before = measurements(source, frame, grid.coarse_window)
         inner = (slice(None), *shown.within(grid.fine_window))
-        bicubic = np.array([interpolate(plane, grid) for plane in before])
+        known = np.isfinite(before)
+        bicubic = np.array([interpolate(plane, grid) for plane in filled(before, known)])
+        bicubic[~grid.repeat(known)] = np.nan
         panels = {
             "input": grid.repeat(before)[inner],
             "bicubic": bicubic[inner],
