@@ -120,8 +120,6 @@ def test_the_other_commands_take_them_too(sisr, images):
 def test_the_remedies_for_a_residual_work(sisr, images):
     command = "upscale", "in/a.tif", "o.tif", "-s", 2, "-m", "bicubic", "--dtype", "uint8"
     assert "write it as .tif" in sisr(*command, "--residual", "r.png", code=1).stderr
-    said = sisr(*command, "--residual", "r.tif", "--stretch", code=2).stderr
-    assert "leave out --stretch" in said
     sisr(*command, "--residual", "r.tif")
 
 

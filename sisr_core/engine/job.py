@@ -62,10 +62,6 @@ class Job:
         raise ParameterError(f"{owner} has no layers; `sisr methods NAME` lists a method's")
 
     def _no_residual(self) -> str:
-        if self.plan.stretched:
-            return (
-                "a stretched result has left the input's units; leave out --stretch or --residual"
-            )
         if self.plan.layouts[INPUT].classes:
             return "a class map is only copied; leave out --residual"
         return "this pipeline does not just enlarge its input; leave out --residual"

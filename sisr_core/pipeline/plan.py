@@ -74,8 +74,9 @@ class Plan:
         surveyed = self._nodes[name].inputs["image"]
         self.surveyed_layout = self.layouts[surveyed]
         sizes = survey.coarse, survey.fine, self.surveyed_layout.channels
-        if sizes == (layout.shape, self.output.shape, layout.channels) and self._keeps_units():
-            ports = {"source": INPUT, "image": pipeline.output, "survey": name}
+        measured = self._in_input_units()
+        if sizes == (layout.shape, self.output.shape, layout.channels) and measured:
+            ports = {"source": INPUT, "image": measured, "survey": name}
             self._bind(Node(RESIDUAL, Residual(), ports))
         if survey.method.layers and survey.fine == self.output.shape:
             ports = {**self._nodes[name].inputs, "survey": name}
@@ -88,10 +89,15 @@ class Plan:
         """Whether the result is mapped onto a display range, and so leaves the input's units."""
         return any(isinstance(n.stage, Restore) and n.stage.stretch for n in self.pipeline.nodes)
 
-    def _keeps_units(self) -> bool:
-        source = self.layouts[INPUT]
-        same = self.output.channels == source.channels and not self.output.luma
-        return same and not self.stretched and not source.classes
+    def _in_input_units(self) -> str | None:
+        """The node of the result, or of what it is before a closing stretch."""
+        source, last = self.layouts[INPUT], self._nodes[self.pipeline.output]
+        if self.output.channels != source.channels or self.output.luma or source.classes:
+            return None
+        if not self.stretched:
+            return last.name
+        restores = [n.name for n in self.pipeline.nodes if isinstance(n.stage, Restore)]
+        return last.inputs["image"] if restores == [last.name] else None
 
     def _bind(self, node: Node) -> None:
         inputs = self._inputs(node)

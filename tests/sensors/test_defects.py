@@ -30,6 +30,16 @@ def test_a_stuck_pixel_keeps_its_value_and_makes_no_ring(method, stuck, at):
     assert not result.report.warnings
 
 
+def test_a_stretched_result_is_checked_in_the_units_of_the_input():
+    seen = frame() + 20 * np.arange(96)
+    seen[30, 40], seen[60:64, 10:20] = 40000, np.nan
+    options = {"method": "hqs", "residual": True, "tile": 40}
+    plain = upscale_with_report(seen, 2, **options)
+    shown = upscale_with_report(seen, 2, dtype="u1", stretch=(15000, 17000), **options)
+    np.testing.assert_allclose(shown.residual, plain.residual, atol=0.01)
+    assert any("1 stuck" in notice for notice in shown.report.notices)
+
+
 @pytest.mark.parametrize(("scale", "pixels"), [(1, 1), (1.5, 1), (2, 1), (3, 1), (4, 4)])
 def test_many_stuck_pixels_keep_their_values_and_do_not_grow(scale, pixels):
     seen = frame() + 20 * np.arange(96)
