@@ -41,6 +41,8 @@ class Flaws:
         The flaws to remove. The others are set aside while the method runs, and then put back.
     keeps_grain
         Whether the grain is put back too, because it may be the scene's own texture.
+    repeats
+        The side of the squares in which the pixels repeat; 0 if they do not.
     """
 
     spikes: Search = "none"
@@ -49,6 +51,7 @@ class Flaws:
     stripes: float = 0.0
     clean: tuple[str, ...] = ()
     keeps_grain: bool = False
+    repeats: int = 0
 
     @property
     def stripe_block(self) -> int:
@@ -128,7 +131,8 @@ class Band:
     @property
     def sharpened(self) -> bool:
         """Whether the picture was found to have been sharpened already."""
-        return self.blur_origin == "estimated" and self.blur.kind == "none"
+        unblurred = self.blur_origin == "estimated" and self.blur.kind == "none"
+        return unblurred and not self.flaws.repeats
 
     @property
     def noise_model(self) -> Noise:

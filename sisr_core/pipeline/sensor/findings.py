@@ -40,6 +40,12 @@ def findings(
             f"the picture looks sharpened already{where(crisp)}, so no blur is undone; give the "
             "blur if you know it"
         )
+    repeats = [band.flaws.repeats for band in bands]
+    if (side := max(repeats)) and not method.interpolator:
+        notices.append(
+            f"the pixels{where(repeats)} repeat in squares of {side}, as after an enlargement; "
+            f"for a sharper result, start from `sisr degrade IN OUT --scale {side} --blur box`"
+        )
     if count := sum(spikes):
         found = f"{count:,} stuck or hot pixel{'s' * (count > 1)}{where(spikes)}"
         if "spikes" in bands[0].flaws.clean:

@@ -13,6 +13,7 @@ import numpy as np
 from sisr_core.estimation.defects import Search, choose_search
 from sisr_core.estimation.detail import estimate_curvature, estimate_detail
 from sisr_core.estimation.noise import dark_level, estimate_noise, usual_deviation
+from sisr_core.estimation.repeats import find_repeats
 from sisr_core.estimation.samples import Sample
 from sisr_core.estimation.saturation import find_ceiling
 from sisr_core.estimation.sharpness import SAFE_SIGMA, estimate_blur
@@ -82,8 +83,11 @@ class BandSurvey:
         flaws = Flaws(ceiling=request.largest if found is None else found)
         self.band = Band(Blur("none"), resolution, offset, span, resolution=resolution, flaws=flaws)
         self._screen()
+        side, error = find_repeats(self._samples) or (0, 0.0)
+        self.band = replace(self.band, flaws=replace(flaws, repeats=side))
+        self._step_error = error * span
         self._measure_noise()
-        if self._find_flaws():
+        if (request.clean or not side) and self._find_flaws():
             self._narrow_range()
             self._measure_noise()
         self._measure_blur()
@@ -112,7 +116,10 @@ class BandSurvey:
     def _measure_noise(self) -> None:
         band, request = self.band, self._request
         dark = dark_level(self._samples)
-        if request.noise is None:
+        if request.noise is None and band.flaws.repeats:
+            noise = Noise(max(self._step_error, band.resolution))
+            band = replace(band, noise_origin="estimated")
+        elif request.noise is None:
             found, certain = estimate_noise(self._samples, dark)
             noise = (found or Noise()).rescaled(-band.offset / band.span, 1 / band.span)
             noise = replace(noise, read=max(noise.read, band.resolution * noise.plain))
@@ -187,6 +194,8 @@ class BandSurvey:
                 blur = Blur("gaussian", down, sigma_x=across)
             elif request.noise is None and (eased := self._eased(blur)) != blur:
                 self.band, blur = replace(self.band, eased=blur), eased
+        elif self.band.flaws.repeats:
+            blur, origin = Blur("none"), "estimated"
         elif request.suggested and self._contradiction(request.suggested) is None:
             blur, origin = request.suggested, "metadata"
         elif (sigma := self._oversampling()) is not None:
