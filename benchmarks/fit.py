@@ -46,7 +46,12 @@ CONSTANTS = {
         "sisr_core.estimation.blocking": ["_ERROR_PER_STEP"],
         "sisr_core.estimation.defects": ["_RARE_CLEARANCE", "_USUAL_CLEARANCE", "_LESSER"],
         "sisr_core.estimation.grain": ["_MOST_MISFIT", "_LEAST_COLOUR"],
-        "sisr_core.estimation.sharpness": ["_SHARPENED_SIGMA", "_SHARPENED_OVERSHOOT"],
+        "sisr_core.estimation.sharpness": [
+            "_DEEP_HALO",
+            "_PLAIN_HALO",
+            "_SHARPENED_SIGMA",
+            "_SHARPENED_OVERSHOOT",
+        ],
         "sisr_core.estimation.shot_noise": ["_MOST_MISFIT", "_MOST_TAIL", "_MOST_COLOUR"],
         "sisr_core.estimation.spectrum": ["_MARGIN", "_SHARE_OF_FIT"],
         "sisr_core.estimation.stripes": ["_LEAST_AGREEMENT", "_EVIDENT_AGREEMENT"],

@@ -6,7 +6,7 @@ Four sets of cases are restored under each candidate blur: crops of every image 
 and flaw; the middle of each scientific image under a usual sensor; the photographs under the blurs
 of blind.py; and the real pairs from satellites. The weights are those whose choices gain most over
 bicubic, with a loss counted more. It prints them for sisr_core/estimation/sharpness.py, and the
-gain on images left out in turn. With 50 images it takes about twenty minutes.
+gain on images left out in turn. With 50 images it takes several minutes.
 """
 
 import argparse
@@ -24,6 +24,7 @@ import blind
 from material import bands_in
 from sisr_core import degrade, io
 from sisr_core.estimation import sharpness
+from sisr_core.estimation.halos import halo_depth
 from sisr_core.estimation.samples import Sample
 from sisr_core.evaluation.pairs import read_pairs, table_at
 from sisr_core.evaluation.protocols import Protocol
@@ -150,8 +151,8 @@ def kept(cases: Iterator[Case], file: Path | None) -> list[Case]:
     return found
 
 
-def gains_at(sigmas: np.ndarray, features: np.ndarray, curves: np.ndarray) -> np.ndarray:
-    sigmas = sharpness.restrained(features, sigmas)
+def gains_at(sigmas: np.ndarray, evidence: np.ndarray, curves: np.ndarray) -> np.ndarray:
+    sigmas = sharpness.restrained(sigmas, evidence)
     return np.array([np.interp(s, SIGMAS, curve) for s, curve in zip(sigmas, curves, strict=True)])
 
 
@@ -195,12 +196,20 @@ def main() -> None:
         "pairs": pair_cases(options.pairs),
     }
     rows = [
-        (row, case.gains, COUNTS[name], case.image % 5, f"{name}, {case.flaw}")
+        (
+            row,
+            halo_depth(case.samples, case.noise),
+            case.gains,
+            COUNTS[name],
+            case.image % 5,
+            f"{name}, {case.flaw}",
+        )
         for name, cases in sets.items()
         for case in kept(cases, options.cache and options.cache / f"{name}.pickle")
         if (row := sharpness.edge_features(case.samples, case.noise, case.removed)) is not None
     ]
-    features, curves, counts, folds, labels = map(np.array, zip(*rows, strict=True))
+    features, depths, curves, counts, folds, labels = map(np.array, zip(*rows, strict=True))
+    evidence = sharpness.sharpening(features, depths)
     counts = counts * np.where(np.char.endswith(labels, "sharpened"), SHARPENED_COUNT, 1)
     left_out = np.zeros(len(rows))
     for fold in range(5):
@@ -210,9 +219,9 @@ def main() -> None:
     weights = fitted(features, curves, counts)
     columns = {
         "best": curves.max(axis=1),
-        "in use": gains_at(sharpness.width(features, sharpness.WEIGHTS), features, curves),
-        "refitted": gains_at(sharpness.width(features, weights), features, curves),
-        "left out": gains_at(left_out, features, curves),
+        "in use": gains_at(sharpness.width(features, sharpness.WEIGHTS), evidence, curves),
+        "refitted": gains_at(sharpness.width(features, weights), evidence, curves),
+        "left out": gains_at(left_out, evidence, curves),
     }
     print("mean gain in dB (share below -0.5)", *(f"{name:>14}" for name in columns))
     for label in sorted(set(labels)):

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sisr_core.estimation.halos import halo_depth
 from sisr_core.estimation.samples import Sample
 from sisr_core.kernels.compiling import compiled
 from sisr_core.kernels.neighbourhoods import local_mean, over_windows
@@ -21,12 +22,14 @@ from sisr_core.model.grid import Array
 
 SAFE_SIGMA = 0.3
 NARROWEST_SIGMA, WIDEST_SIGMA = 0.28, 0.7
-_SHARPENED_SIGMA, _SHARPENED_SPARSITY, _SHARPENED_OVERSHOOT = 0.245, 0.7, -1.2
-# What a picture is solved with that only just escapes being called sharpened.
-_DOUBTFUL_SIGMA = 0.14
-# Noise overshoots too.
-_SHARPENED_NOISE = 0.5
-_NOISE, _SPARSITY, _OVERSHOOT = 6, 9, 12
+# Nearly the same as no blur.
+_LEAST_SIGMA = 0.1
+# benchmarks/fit.py fits these. Reduction by a cubic leaves faint halos, and so do things with a
+# dark rim. Neither makes them this deep:
+_DEEP_HALO = 0.05
+# Fainter ones are plain from this depth in a picture that is this sharp, and that overshoots:
+_PLAIN_HALO, _SHARPENED_SIGMA, _SHARPENED_OVERSHOOT = 0.017, 0.245, -1.2
+_SPARSITY, _OVERSHOOT = 9, 12
 # How far apart two laws' logarithms must be for the wider to have no say.
 SOFTNESS = 0.05
 # One row a feature, and one column a law.
@@ -63,25 +66,34 @@ def estimate_blur(samples: Sequence[Sample], noise: float, removed: float = 0.0)
     features = edge_features(samples, noise, removed)
     if features is None:
         return None
-    sigma = float(restrained(features, width(features, WEIGHTS)))
+    evidence = sharpening(features, halo_depth(samples, noise))
+    sigma = float(restrained(width(features, WEIGHTS), evidence))
     return Blur("gaussian", round(sigma, 2)) if sigma else Blur("none")
 
 
-def restrained(features: Array, sigma: Array) -> Array:
-    """The σ to solve with, or 0 for a picture that was sharpened already.
+def was_sharpened(samples: Sequence[Sample], noise: float) -> bool:
+    """Whether the signs of sharpening are so plain that they outweigh a stated blur."""
+    if (depth := halo_depth(samples, noise)) < 0.7 * _PLAIN_HALO:
+        return False
+    features = edge_features(samples, noise, 0.0)
+    return features is not None and bool(sharpening(features, depth) == 1)
 
-    Such a picture is very sharp all over, with overshoots at its edges. Milder sharpening cannot be
-    told from a sharp lens on a fine texture, so there the σ only falls below the usual narrowest.
-    """
-    suspect = (
-        (features[..., _SPARSITY] < _SHARPENED_SPARSITY)
-        & (features[..., _NOISE] < _SHARPENED_NOISE)
-        & (features[..., _OVERSHOOT] < _SHARPENED_OVERSHOOT)
-        & (sigma < NARROWEST_SIGMA)
-    )
-    ramp = (_SHARPENED_SIGMA, NARROWEST_SIGMA), (_DOUBTFUL_SIGMA, NARROWEST_SIGMA)
+
+def sharpening(features: Array, depth: Array | float) -> Array:
+    """The evidence, from 0 to 1, that a picture with halos of this depth was sharpened."""
+    deep = np.interp(depth, (0.7 * _DEEP_HALO, _DEEP_HALO), (0, 1))
+    sharp = np.interp(width(features, WEIGHTS), (_SHARPENED_SIGMA, NARROWEST_SIGMA), (1, 0))
+    # Detail all over leaves little flat ground to show a halo, and sharpness counts for more.
+    needed = np.interp(features[..., _SPARSITY], (0.5, 1), (0, _PLAIN_HALO))
+    plain = np.interp(depth - needed, (-0.3 * _PLAIN_HALO, 0), (0, 1))
+    overshoots = features[..., _OVERSHOOT] < _SHARPENED_OVERSHOOT
+    return np.asarray(np.maximum(deep, sharp * plain * overshoots))
+
+
+def restrained(sigma: Array, evidence: Array) -> Array:
+    """The σ to solve with: less with the evidence of sharpening, and 0 where that is plain."""
     usual = np.clip(sigma, NARROWEST_SIGMA, WIDEST_SIGMA)
-    return np.where(suspect, np.interp(sigma, *ramp, left=0), usual)
+    return np.where(evidence < 1, usual + evidence * (_LEAST_SIGMA - usual), 0)
 
 
 def width(features: Array, weights: Array) -> Array:

@@ -4,6 +4,8 @@ from skimage import data
 
 from pictures import psnr
 from sisr_core import Pipeline, degrade, upscale, upscale_with_report
+from sisr_core.estimation.halos import halo_depth
+from sisr_core.estimation.samples import Sample
 from sisr_core.pipeline.plan import Plan
 from sisr_core.plugin import Layout
 
@@ -33,21 +35,52 @@ def test_a_soft_subject_is_not_taken_for_a_soft_lens():
     assert sigma(found(degrade(data.cell() * 1.0, 2)).bands[0]) < 0.45
 
 
-def test_a_picture_that_arrives_sharpened_is_not_sharpened_again():
-    truth = data.coins()[:300] * 1.0
-    small = degrade(truth, 2, blur="gaussian:0.4", noise=0.5, sharpen=1.5, seed=0)
+def sharpened(truth, amount):
+    return degrade(truth, 2, blur="gaussian:0.4", noise=0.5, sharpen=amount, seed=0)
+
+
+def gain_over_the_usual_blur(result, truth, small):
+    usual = upscale(small, 2, method="hqs", blur=0.28, noise=result.report.bands[0].noise)
+    return psnr(truth, result.image) - psnr(truth, usual)
+
+
+@pytest.mark.parametrize("water", [0, 600], ids=["all land", "mostly water"])
+def test_a_picture_that_arrives_sharpened_is_not_sharpened_again(water):
+    truth = np.pad(data.coins()[:300] * 1.0, ((0, 0), (0, water)), constant_values=60)
+    small = sharpened(truth, 1.5)
     result = upscale_with_report(small, 2, method="hqs")
     assert result.report.bands[0].blur == "none"
     assert "sharpened already" in result.report.notices[0]
-    assert psnr(truth, result.image) > psnr(truth, upscale(small, 2, method="hqs", blur=0.28)) + 1
+    assert gain_over_the_usual_blur(result, truth, small) > 1
 
 
 def test_a_picture_that_may_have_been_sharpened_is_solved_gently():
+    (band,) = found(sharpened(data.coins()[:300] * 1.0, 0.3)).bands
+    assert 0.1 <= sigma(band) < 0.26
+
+
+def test_halos_outweigh_a_stated_blur_unless_the_noise_is_stated_too():
     truth = data.coins()[:300] * 1.0
-    small = degrade(truth, 2, blur="gaussian:0.4", noise=0.5, sharpen=0.75, seed=0)
-    result = upscale_with_report(small, 2, method="hqs")
-    assert sigma(result.report.bands[0]) < 0.22
-    assert psnr(truth, result.image) > psnr(truth, upscale(small, 2, method="hqs", blur=0.28)) + 0.1
+    small = sharpened(truth, 1.5)
+    result = upscale_with_report(small, 2, method="hqs", blur="mtf:0.4")
+    assert result.report.bands[0].narrowed_blur == "none"
+    assert "halos of sharpening" in result.report.warnings[0]
+    assert gain_over_the_usual_blur(result, truth, small) > 1
+    assert found(small, blur="mtf:0.4", noise=1).bands[0].narrowed_blur is None
+
+
+@pytest.mark.parametrize("name", ["camera", "coffee", "astronaut"])
+def test_the_faint_halos_of_a_cubic_are_no_sharpening(name):
+    assert sigma(found(degrade(getattr(data, name)(), 3)).bands[0]) >= 0.27
+
+
+@pytest.mark.parametrize("period", [None, 5, 7, 9, 12])
+def test_texture_and_bars_have_no_halos(period):
+    y, x = np.mgrid[:240, :240]
+    truth = np.random.default_rng(0).normal(size=x.shape)
+    if period:
+        truth = (x + 0.1 * y) % period < period / 2
+    assert halo_depth([Sample(degrade(0.3 * truth, 2, blur="gaussian:0.45"))], 0) < 0.015
 
 
 def test_each_band_has_its_own_and_gaps_are_no_edges():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from sisr_core.plugin.survey import Survey
+from sisr_core.plugin.survey import Band, Survey
 
 # Above this many times the noise, a residual is no longer explained by it.
 CONSISTENCY_LIMIT = 2.0
@@ -60,8 +60,7 @@ def findings(
         )
     doubts = [
         f"the picture is sharper than {band.contradicted} allows"
-        f"{where([other is band for other in bands])}: the widest blur that fits is {band.widest}, "
-        f"so {band.blur} is used"
+        f"{where([other is band for other in bands])}: {_what_fits(band)}"
         for band in bands
         if band.contradicted
     ]
@@ -82,3 +81,9 @@ def findings(
             remedy += ", or make room for sharpened peaks with --dtype float32"
         warnings.append("; ".join([*doubts, f"check {remedy}"]))
     return tuple(notices), tuple(warnings)
+
+
+def _what_fits(band: Band) -> str:
+    if band.blur.kind == "none":
+        return "its edges have the halos of sharpening, so the widest blur that fits is none"
+    return f"the widest blur that fits is {band.widest}, so {band.blur} is used"

@@ -16,7 +16,7 @@ from sisr_core.estimation.noise import dark_level, estimate_noise, usual_deviati
 from sisr_core.estimation.repeats import find_repeats
 from sisr_core.estimation.samples import Sample
 from sisr_core.estimation.saturation import find_ceiling
-from sisr_core.estimation.sharpness import SAFE_SIGMA, estimate_blur
+from sisr_core.estimation.sharpness import NARROWEST_SIGMA, SAFE_SIGMA, estimate_blur, was_sharpened
 from sisr_core.estimation.spectrum import OVERSAMPLED, Spectrum, WideFit
 from sisr_core.estimation.stripes import evident_stripes
 from sisr_core.model.blur import Blur
@@ -188,7 +188,10 @@ class BandSurvey:
         blur = request.blur
         origin: Origin = "given"
         if blur is not None:
-            if (widest := self._contradiction(blur)) is not None:
+            if self._has_halos_despite(blur):
+                self.band = replace(self.band, contradicted=blur, widest=Blur("none"))
+                blur = Blur("none")
+            elif (widest := self._contradiction(blur)) is not None:
                 self.band = replace(self.band, contradicted=blur, widest=widest)
                 down, across = (round(_RESTRAINT * sigma, 2) for sigma in widest.sigmas)
                 blur = Blur("gaussian", down, sigma_x=across)
@@ -246,6 +249,15 @@ class BandSurvey:
         share = round(min(hidden / sigma**2, _MOST_EASING), 2)
         down, across = (round((1 - share) * one, 3) for one in blur.sigmas)
         return Blur("gaussian", down, sigma_x=across) if share else blur
+
+    def _has_halos_despite(self, blur: Blur) -> bool:
+        """Whether the picture was sharpened after this blur. With the noise, a blur is trusted."""
+        if blur.kind != "gaussian" or self._request.noise is not None:
+            return False
+        # A narrower blur does little harm. Under a wider one, the edges are too wide to judge.
+        if not NARROWEST_SIGMA <= max(blur.sigmas) <= 1:
+            return False
+        return was_sharpened(self._samples, self.band.noise / self.band.span)
 
     def _contradiction(self, blur: Blur) -> Blur | None:
         """The widest Gaussian that the picture allows, if it does not allow this blur."""
