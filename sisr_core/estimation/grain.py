@@ -34,7 +34,9 @@ _WHITE_SHARES = (0.0, 0.003, 0.01, 0.025, 0.05, 0.1, 0.2, 0.35)
 _NEGLIGIBLE = 0.04
 _MOST_MISFIT = 0.4
 _LEAST_COLOUR = 2.3
-_COARSE = 1.05
+_FINE, _COARSE = 0.65, 1.05
+# The share of a picture's variance that is taken for grain; less where it has little other detail.
+_MOST_SHARE, _MOST_SHARE_ALONE, _OTHER_DETAIL = 0.4, 0.1, 2.5
 
 
 class Grain(NamedTuple):
@@ -73,7 +75,9 @@ def estimate_grain(samples: Sequence[Sample], shape: Noise) -> Grain | None:
     if misfit > _MOST_MISFIT or (white > 0.05 and max(grain) > 0.6):
         return None
     noise = replace(shape.times(math.sqrt(level)), grain=grain, grain_share=1 - white)
-    return Grain(noise, min(grain) < _COARSE and level * variance.mean() < 0.4 * blocks.var())
+    # Forest and tissue are as even as grain. Wiping them out is far worse than keeping grain.
+    most = _MOST_SHARE if whole > _OTHER_DETAIL or max(grain) < _FINE else _MOST_SHARE_ALONE
+    return Grain(noise, min(grain) < _COARSE and level * variance.mean() < most * blocks.var())
 
 
 def _ranked_spectra(power: Array, share: float) -> Array:

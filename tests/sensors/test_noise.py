@@ -71,6 +71,14 @@ def test_grain_is_measured_and_not_sharpened():
     assert gain(truth, seen, method="hqs", blur=BLUR) > 1
 
 
+@pytest.mark.parametrize("method", ["hqs", "selfsim"])
+def test_tissue_that_is_as_even_as_grain_is_not_wiped_out(method):
+    truth = data.immunohistochemistry()[39:239, 39:239, 1] * 1.0
+    seen = degrade(truth, 2, blur=BLUR, noise=0.6, seed=0)
+    assert gain(truth, seen, method=method) > -0.1
+    assert "as even as grain" in upscale_with_report(seen, 2, method=method).report.notices[0]
+
+
 @pytest.mark.parametrize("quality", [50, 80])
 def test_the_error_of_a_jpeg_counts_as_noise(quality):
     truth = data.chelsea()[..., 1][:, :450] * 1.0

@@ -19,6 +19,9 @@ from sisr_core.plugin.method import Problem
 from sisr_core.plugin.survey import Band, Survey
 from sisr_core.plugin.tiles import Tile
 
+# Faint texture goes out with the grain, so this share comes back. benchmarks/fit.py fits it.
+_GRAIN_KEPT = 0.33
+
 
 def sensor_reach(survey: Survey) -> int:
     """How many pixels `BandTile` reads beyond the window that the method solves."""
@@ -36,14 +39,11 @@ class BandTile:
         self._band, self._stored = band, tile.crop(window).values[channel]
         self.span, self.grid = screened.span, survey.grid(window)
 
-        observed, flaws = screened.values, band.flaws
-        kept = [] if screened.stripes is None or "stripes" in flaws.clean else [screened.stripes]
+        observed = screened.values
         if band.remaining:
             observed = denoised(
                 observed, band.noise_model.rescaled(band.offset, self.span), wide.top
             )
-            kept += [screened.values - observed] * flaws.keeps_grain
-        self._unsharpened: Array | None = np.sum(kept, axis=0)[inner] if kept else None
         self._screened = _cropped(screened, inner)
         ignored = self._screened.ignored
         problem = band.scaled_problem(np.ascontiguousarray(observed[inner]), self.span, self.grid)
@@ -65,8 +65,8 @@ class BandTile:
             # The method knew one level of noise, that of the bright areas, and took faint detail in
             # the dark ones for noise.
             result = problem.closing_step(result, max(1e-3, 0.3 * problem.mu))
-        if self._unsharpened is not None:
-            result += interpolate(self._unsharpened, grid)
+        if unsharpened := self._unsharpened(result):
+            result += interpolate(np.sum(unsharpened, axis=0), grid)
         limits = limits_near(result, band, self._stored, self.span, grid)
         keep_within(limits, result, problem, band)
 
@@ -83,6 +83,18 @@ class BandTile:
             stored = self._stored.astype(working_type(self._stored.dtype))
             stored = stored if band.soft_bounds else stored.clip(*band.bounds)
             np.copyto(out, grid.repeat(stored)[part], where=pasted[part])
+
+    def _unsharpened(self, result: Plane) -> list[Array]:
+        """What is put back by plain interpolation: stripes, and the grain or a part of it."""
+        band, found, parts = self._band, self._screened, []
+        if band.remaining and band.noise_model.grain_share:
+            lost = found.values - self.problem.operator.forward(result)
+            if (ignored := found.ignored) is not None:
+                lost[ignored] = 0
+            parts.append(lost * np.float32(1 if band.flaws.keeps_grain else _GRAIN_KEPT))
+        if found.stripes is not None and "stripes" not in band.flaws.clean:
+            parts.append(found.stripes)
+        return parts
 
     def _pasted(self) -> Array | None:
         """The fine pixels that get the stored value of a spike or an overlay."""
