@@ -25,6 +25,8 @@ _WEAK = 2.0
 _BRIGHT_SHARES = (0.5, 0.75, 0.9, 1)
 _MOSTLY_NOISE = 0.55
 _CLEARLY_MORE = 1.6
+# A share of the value range. A dark ground is quieter; a scene that is rough all over is not.
+_QUIET = 0.05
 
 
 def estimate_white_noise(samples: Sequence[Sample]) -> float | None:
@@ -48,6 +50,8 @@ def estimate_white_noise(samples: Sequence[Sample]) -> float | None:
 
     # Shot noise grows with the signal, so the weakest patches tell only of the dark background.
     # A method would take the rest for detail. Bright patches count if they are mostly noise.
+    if overall > _QUIET**2:
+        return math.sqrt(overall)
     variance = overall
     for low, high in itertools.pairwise(np.quantile(brightness, _BRIGHT_SHARES)):
         chosen = (brightness > low) & (brightness <= high)
