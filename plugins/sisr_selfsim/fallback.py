@@ -11,6 +11,9 @@ from sisr_core.priors import gaussian_filter, guided_filter
 # step between two input pixels.
 _WORMS = 0.5
 _RIPPLES = 0.025
+# Detail is taken for noise if its finest part has this share of its power, and if it is at most
+# this many times the stated noise.
+_WHITE, _LOUDEST = 0.45, 2.5
 
 
 def plain_where_doubtful(estimate: Plane, problem: Problem) -> Plane:
@@ -28,5 +31,20 @@ def plain_where_doubtful(estimate: Plane, problem: Problem) -> Plane:
     doubt = (_WORMS * problem.noise) ** 2 + _RIPPLES**2 * slope + 1e-15
     # The bound only keeps the square finite.
     significance = np.minimum(np.abs(power) / doubt, 1e6) ** 2
-    blended: Plane = estimate - added * interpolate(1 / (1 + significance), problem.grid, "linear")
+    weights = 1 / (1 + significance)
+    if problem.noise:
+        weights = np.maximum(weights, _louder_noise(problem))
+    blended: Plane = estimate - added * interpolate(weights, problem.grid, "linear")
     return blended
+
+
+def _louder_noise(problem: Problem) -> Plane:
+    """Near 1 where there is only noise, but more than was stated, as in a frame's corners."""
+    padded = np.pad(problem.observed.clip(-2, 3), 1, "symmetric")
+    variance = problem.noise**2 + 1e-15
+    finest = np.diff(np.diff(padded, 2, axis=0), 2, axis=1) / 6
+    detail = (padded - gaussian_filter(padded, 1.5))[1:-1, 1:-1]
+    finest, detail = (gaussian_filter(plane**2, 3) + 1e-15 for plane in (finest, detail))
+    structure = np.maximum(_WHITE * detail / finest, detail / (_LOUDEST**2 * variance))
+    louder = (2 * finest / variance - 2.2).clip(0, 1)
+    return np.asarray(louder / (1 + np.minimum(structure, 100) ** 6))

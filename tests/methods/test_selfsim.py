@@ -5,7 +5,7 @@ from skimage import data
 
 from pictures import camera, psnr, score
 from sisr_core import degrade, upscale
-from sisr_selfsim import fallback, filtering, grouping, prior, searching
+from sisr_selfsim import fallback, filtering, grouping, prior, searching, texture
 
 pytestmark = pytest.mark.filterwarnings("ignore::sisr_core.SisrWarning")
 
@@ -103,6 +103,19 @@ def test_noise_does_not_become_structure(monkeypatch):
     guarded = structure()
     monkeypatch.setattr(fallback, "plain_where_doubtful", lambda estimate, problem: estimate)
     assert guarded < min(0.8 * structure(), 0.5)
+
+
+def test_noise_that_is_stronger_than_stated_grows_no_worms(monkeypatch):
+    seen = np.random.default_rng(0).normal(0, 1.7, (80, 80))
+    seen[:, :10] += 200
+
+    def direction(**options):
+        return texture._slopes(upscale(seen, 4, dtype="f4", **options)[:, 80:])[0].mean()
+
+    options = {"method": "selfsim", "blur": 0.4, "noise": 1}
+    guarded = direction(**options)
+    monkeypatch.setattr(fallback, "_LOUDEST", 0.1)
+    assert guarded < direction(method="bicubic") < direction(**options)
 
 
 def test_a_smooth_picture_gets_no_steps():
