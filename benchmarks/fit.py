@@ -43,8 +43,10 @@ CONSTANTS = {
     "sensor": {
         "sisr_core.model.denoising": ["_THRESHOLD", "_WIENER_SHARE"],
         "sisr_core.pipeline.sensor.solving": ["_GRAIN_KEPT"],
-        "sisr_core.pipeline.sensor.surveying": ["_REMAINING", "_RESTRAINT", "_MOST_EASING"],
-        "sisr_core.estimation.blocking": ["_ERROR_PER_STEP"],
+        "sisr_core.pipeline.sensor.surveying": ["_REMAINING", "_WIDEST_COMPRESSED"],
+        "sisr_core.pipeline.sensor.doubting": ["_RESTRAINT", "_MOST_EASING"],
+        "sisr_selfsim.fallback": ["_WHITE", "_LOUDEST"],
+        "sisr_core.estimation.blocking": ["_ERROR_PER_STEP", "_MOST_COLUMNS"],
         "sisr_core.estimation.defects": ["_RARE_CLEARANCE", "_USUAL_CLEARANCE", "_LESSER"],
         "sisr_core.estimation.grain": ["_MOST_MISFIT", "_LEAST_COLOUR", "_MOST_SHARE_ALONE"],
         "sisr_core.estimation.sharpness": [

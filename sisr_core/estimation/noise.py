@@ -22,10 +22,12 @@ class NoiseEstimate(NamedTuple):
     """The noise, or None where the picture is too small to tell.
 
     ``certain`` is false for grain that may as well be the scene's own even texture.
+    ``compressed`` says that the noise is the error of a JPEG.
     """
 
     noise: Noise | None
     certain: bool = True
+    compressed: bool = False
 
 
 def estimate_noise(samples: Sequence[Sample], dark: float) -> NoiseEstimate:
@@ -42,8 +44,10 @@ def estimate_noise(samples: Sequence[Sample], dark: float) -> NoiseEstimate:
         return NoiseEstimate(*grain)
     if shot is not None:
         return NoiseEstimate(shot)
-    white = estimate_white_noise(samples)
-    return NoiseEstimate(None if white is None else Noise(max(white, estimate_blocking(samples))))
+    if (white := estimate_white_noise(samples)) is None:
+        return NoiseEstimate(None)
+    blocking = estimate_blocking(samples)
+    return NoiseEstimate(Noise(max(white, blocking)), compressed=blocking > white)
 
 
 def usual_deviation(samples: Sequence[Sample]) -> float:

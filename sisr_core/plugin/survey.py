@@ -43,6 +43,8 @@ class Flaws:
         Whether the grain is put back too, because it may be the scene's own texture.
     repeats
         The side of the squares in which the pixels repeat; 0 if they do not.
+    compressed
+        Whether the noise is the error of a JPEG.
     """
 
     spikes: Search = "none"
@@ -52,6 +54,7 @@ class Flaws:
     clean: tuple[str, ...] = ()
     keeps_grain: bool = False
     repeats: int = 0
+    compressed: bool = False
 
     @property
     def stripe_block(self) -> int:

@@ -9,6 +9,8 @@ from skimage import data
 from pictures import psnr
 from sisr_core import degrade, upscale, upscale_with_report
 from sisr_core.errors import ParameterError
+from sisr_core.estimation.blocking import estimate_blocking
+from sisr_core.estimation.samples import Sample
 from specimens import beads
 
 BLUR = "gaussian:0.45"
@@ -87,6 +89,18 @@ def test_the_error_of_a_jpeg_counts_as_noise(quality):
     (band,) = upscale_with_report(seen[3:, 5:], 2, method="hqs").report.bands
     assert band.noise == pytest.approx(np.std(seen - exact), rel=0.3)
     assert gain(truth, seen, method="hqs") > gain(truth, seen, method="hqs", noise=0.3)
+
+
+def test_the_softness_of_a_jpeg_is_not_undone():
+    seen = jpeg8_decode(jpeg8_encode(degrade(data.coins()[:300], 2, blur=0.8), level=75))
+    assert upscale_with_report(seen, 2, method="hqs").report.bands[0].blur == "gaussian:0.4"
+
+
+def test_a_few_straight_edges_are_no_blocks():
+    plane = np.random.default_rng(0).normal(0, 0.005, (100, 100))
+    plane[12:20] += 0.05
+    plane[:, 44:52] += 0.05
+    assert estimate_blocking([Sample(plane)]) == 0
 
 
 @pytest.mark.parametrize("kind", ["white", "photons", 0.7, 1.2])

@@ -19,7 +19,8 @@ from sisr_core.plugin.method import Problem
 from sisr_core.plugin.survey import Band, Survey
 from sisr_core.plugin.tiles import Tile
 
-# Faint texture goes out with the grain, so this share comes back. benchmarks/fit.py fits it.
+# Faint texture goes out with grain or a JPEG's error, so this share comes back.
+# benchmarks/fit.py fits it.
 _GRAIN_KEPT = 0.33
 
 
@@ -87,7 +88,7 @@ class BandTile:
     def _unsharpened(self, result: Plane) -> list[Array]:
         """What is put back by plain interpolation: stripes, and the grain or a part of it."""
         band, found, parts = self._band, self._screened, []
-        if band.remaining and band.noise_model.grain_share:
+        if band.flaws.compressed or (band.remaining and band.noise_model.grain_share):
             lost = found.values - self.problem.operator.forward(result)
             if (ignored := found.ignored) is not None:
                 lost[ignored] = 0

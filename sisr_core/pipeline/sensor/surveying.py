@@ -11,13 +11,13 @@ from typing import Literal
 import numpy as np
 
 from sisr_core.estimation.defects import Search, choose_search
-from sisr_core.estimation.detail import estimate_curvature, estimate_detail
+from sisr_core.estimation.detail import estimate_detail
 from sisr_core.estimation.noise import dark_level, estimate_noise, usual_deviation
 from sisr_core.estimation.repeats import find_repeats
 from sisr_core.estimation.samples import Sample
 from sisr_core.estimation.saturation import find_ceiling
-from sisr_core.estimation.sharpness import NARROWEST_SIGMA, SAFE_SIGMA, estimate_blur, was_sharpened
-from sisr_core.estimation.spectrum import OVERSAMPLED, Spectrum, WideFit
+from sisr_core.estimation.sharpness import SAFE_SIGMA, estimate_blur
+from sisr_core.estimation.spectrum import Spectrum
 from sisr_core.estimation.stripes import evident_stripes
 from sisr_core.model.blur import Blur
 from sisr_core.model.bounds import UNBOUNDED, Bounds
@@ -25,6 +25,7 @@ from sisr_core.model.denoising import denoised
 from sisr_core.model.grid import Array, Window
 from sisr_core.model.noise import Noise
 from sisr_core.pipeline.sampling import robust_range, valid_values
+from sisr_core.pipeline.sensor.doubting import Evidence, contradiction, with_stated_blur
 from sisr_core.pipeline.sensor.screening import screen
 from sisr_core.plugin.survey import Band, Flaws, Origin
 from sisr_core.plugin.tiles import Tile
@@ -32,11 +33,9 @@ from sisr_core.plugin.tiles import Tile
 # What a method is told is left of the noise's deviation after denoising, under a narrow blur.
 _REMAINING = 0.3
 _BRIGHT = 0.9
-# A narrower blur leaves enough at every frequency that overstating it does little harm.
-_DOUBTED_SIGMA = 0.5
-_RESTRAINT = 0.9
 _MOST_FLOOR = 12
-_MOST_EASING = 0.07
+# Compression softens edges too, and what it has dropped cannot be brought back.
+_WIDEST_COMPRESSED = 0.4
 
 
 @dataclass(frozen=True)
@@ -120,10 +119,10 @@ class BandSurvey:
             noise = Noise(max(self._step_error, band.resolution))
             band = replace(band, noise_origin="estimated")
         elif request.noise is None:
-            found, certain = estimate_noise(self._samples, dark)
+            found, certain, compressed = estimate_noise(self._samples, dark)
             noise = (found or Noise()).rescaled(-band.offset / band.span, 1 / band.span)
             noise = replace(noise, read=max(noise.read, band.resolution * noise.plain))
-            flaws = replace(band.flaws, keeps_grain=not certain)
+            flaws = replace(band.flaws, keeps_grain=not certain, compressed=compressed)
             band = replace(band, flaws=flaws, noise_origin="estimated" if found else "fallback")
         else:
             noise = request.noise.times(request.share)
@@ -175,37 +174,22 @@ class BandSurvey:
         self.band = replace(band, flaws=flaws)
         return self._screen()
 
-    @cached_property
-    def _spectrum(self) -> Spectrum | None:
-        return Spectrum.of(self._samples)
-
-    @cached_property
-    def _wide_fit(self) -> WideFit | None:
-        return self._spectrum.wide_fit() if self._spectrum else None
-
     def _measure_blur(self) -> None:
         request, scale = self._request, self._request.scale
-        blur = request.blur
+        blur, evidence = request.blur, Evidence(self._samples)
         origin: Origin = "given"
         if blur is not None:
-            if self._has_halos_despite(blur):
-                self.band = replace(self.band, contradicted=blur, widest=Blur("none"))
-                blur = Blur("none")
-            elif (widest := self._contradiction(blur)) is not None:
-                self.band = replace(self.band, contradicted=blur, widest=widest)
-                down, across = (round(_RESTRAINT * sigma, 2) for sigma in widest.sigmas)
-                blur = Blur("gaussian", down, sigma_x=across)
-            elif request.noise is None and (eased := self._eased(blur)) != blur:
-                self.band, blur = replace(self.band, eased=blur), eased
+            self.band = with_stated_blur(self.band, blur, scale, evidence)
+            blur = self.band.blur
         elif self.band.flaws.repeats:
             blur, origin = Blur("none"), "estimated"
-        elif request.suggested and self._contradiction(request.suggested) is None:
+        elif request.suggested and not contradiction(request.suggested, self.band, scale, evidence):
             blur, origin = request.suggested, "metadata"
-        elif (sigma := self._oversampling()) is not None:
+        elif (sigma := self._oversampling(evidence)) is not None:
             blur, origin = Blur("gaussian", sigma), "estimated"
         width = 0.0 if blur is None else blur.width(scale)
         if width > 0.9 and request.noise is None:
-            self._match_noise_to_spectrum()
+            self._match_noise_to_spectrum(evidence)
 
         band, samples = self.band, self._samples
         if band.camera is not None:
@@ -217,18 +201,20 @@ class BandSurvey:
         if blur is None:
             removed = band.noise / band.span if band.camera else 0.0
             found = None if band.flaws.keeps_grain else estimate_blur(samples, left, removed)
+            if found and band.flaws.compressed and max(found.sigmas) > _WIDEST_COMPRESSED:
+                found = Blur("gaussian", _WIDEST_COMPRESSED)
             blur = found or Blur("gaussian", SAFE_SIGMA)
             origin = "estimated" if found else "fallback"
         detail = band.span * estimate_detail(samples, left if band.camera is None else 0)
         detail = max(detail, 0.3 * band.noise_left)
         self.band = replace(band, blur=blur, blur_origin=origin, detail=detail)
 
-    def _oversampling(self) -> float | None:
+    def _oversampling(self, evidence: Evidence) -> float | None:
         """The σ of a blur wider than the pixels, if the spectrum plainly shows one."""
         # Noise that is as smooth as the picture was smoothed with it, after the lens.
         if self.band.flaws.keeps_grain and not self._noise.gain:
             return None
-        fit, spectrum = self._wide_fit, self._spectrum
+        fit, spectrum = evidence.wide_fit, evidence.spectrum
         if not (fit and fit.plain and spectrum):
             return None
         # A floor far above the noise is made by sharp specks on a smooth ground.
@@ -236,64 +222,13 @@ class BandSurvey:
         specks = white and fit.variance > _MOST_FLOOR * spectrum.variance(self._noise)
         return None if specks else fit.sigma
 
-    def _eased(self, blur: Blur) -> Blur:
-        """A narrow Gaussian, made narrower by no more than the noise hides.
-
-        A real lens is only near a Gaussian, and a width that errs low costs far less than one that
-        errs high. A change of Δσ moves the degraded result by σ Δσ times its Laplacian.
-        """
-        sigma = max(blur.sigmas)
-        if blur.kind != "gaussian" or not SAFE_SIGMA < sigma < 1:
-            return blur
-        hidden = self.band.noise / self.band.span / (estimate_curvature(self._samples) + 1e-30)
-        share = round(min(hidden / sigma**2, _MOST_EASING), 2)
-        down, across = (round((1 - share) * one, 3) for one in blur.sigmas)
-        return Blur("gaussian", down, sigma_x=across) if share else blur
-
-    def _has_halos_despite(self, blur: Blur) -> bool:
-        """Whether the picture was sharpened after this blur. With the noise, a blur is trusted."""
-        if blur.kind != "gaussian" or self._request.noise is not None:
-            return False
-        # A narrower blur does little harm. Under a wider one, the edges are too wide to judge.
-        if not NARROWEST_SIGMA <= max(blur.sigmas) <= 1:
-            return False
-        return was_sharpened(self._samples, self.band.noise / self.band.span)
-
-    def _contradiction(self, blur: Blur) -> Blur | None:
-        """The widest Gaussian that the picture allows, if it does not allow this blur."""
-        scale = self._request.scale
-        sigmas = blur.sigmas if blur.kind == "gaussian" else (blur.width(scale),) * 2
-        width = max(sigmas)
-        if width <= _DOUBTED_SIGMA or self._spectrum is None:
-            return None
-        # A real PSF has longer tails than the Gaussian that stands for it.
-        if width > 1 and self._wide_fit and width < 1.6 * self._wide_fit.sigma:
-            return None
-        noise = stated = self._noise
-        if self._request.noise is not None:
-            noise = estimate_noise(self._samples, dark_level(self._samples)).noise or stated
-        variance = max(
-            *map(self._spectrum.variance, (noise, stated)),
-            self._spectrum.plateau(),
-            (self.band.resolution / self.band.span) ** 2,
-        )
-        # Under a wide blur the subject is often points, whose power does not fall at all.
-        slope = 2.0 if width < OVERSAMPLED else 0.0
-        if self._spectrum.allows(blur, scale, noise, variance, slope):
-            return None
-        if self._wide_fit and self._wide_fit.plain:
-            widest = Blur("gaussian", round(1.1 * self._wide_fit.sigma, 2))
-        else:
-            widest = self._spectrum.widest(sigmas, noise, variance, 2.0)
-        return widest if max(widest.sigmas) < 0.95 * width else None
-
-    def _match_noise_to_spectrum(self) -> None:
+    def _match_noise_to_spectrum(self, evidence: Evidence) -> None:
         """Beyond a wide blur's cut-off all is noise, so there even grain shows its true level."""
-        if self._spectrum is None:
+        if evidence.spectrum is None:
             return
-        assumed, plateau = self._spectrum.variance(self._noise), self._spectrum.plateau()
-        found = plateau or (self._wide_fit.variance if self._wide_fit else 0)
-        if points := self._noise_of_points(self._spectrum, found):
+        assumed, plateau = evidence.spectrum.variance(self._noise), evidence.spectrum.plateau()
+        found = plateau or (evidence.wide_fit.variance if evidence.wide_fit else 0)
+        if points := self._noise_of_points(evidence.spectrum, found):
             self._set_noise(points)
         elif assumed and (ratio := found / assumed) > (1.1 if plateau else 2):
             white = replace(self.band.noise_model, grain=(0.0, 0.0), grain_share=0.0)
