@@ -46,5 +46,5 @@ def _louder_noise(problem: Problem) -> Plane:
     detail = (padded - gaussian_filter(padded, 1.5))[1:-1, 1:-1]
     finest, detail = (gaussian_filter(plane**2, 3) + 1e-15 for plane in (finest, detail))
     structure = np.maximum(_WHITE * detail / finest, detail / (_LOUDEST**2 * variance))
-    louder = (2 * finest / variance - 2.2).clip(0, 1)
+    louder = (2 * finest / variance - 2.5).clip(0, 1)
     return np.asarray(louder / (1 + np.minimum(structure, 100) ** 6))
