@@ -224,6 +224,14 @@ def test_a_vrt_is_read_and_its_members_are_protected(tmp_path, scene, load):
         check_target(member, image.layout, image.metadata, overwrite=True, sources=[mosaic])
 
 
+def test_gdal_keeps_two_rows_of_the_tiles_of_a_sentinel_band(tmp_path):
+    options = {"tiled": True, "blockxsize": 1024, "blockysize": 1024, "sparse_ok": True}
+    path, profile = tmp_path / "a.tif", {"dtype": "uint16", "transform": ROTATED}
+    rasterio.open(path, "w", "GTiff", 10980, 10980, 1, **profile, **options).close()
+    with open_image(path):
+        assert 2 * 11 * 2**21 < get_gdal_config("GDAL_CACHEMAX") < 64 << 20
+
+
 def test_a_huge_scene_opens_and_gdal_gets_its_cache_back(tmp_path):
     options = {"tiled": True, "blockxsize": 512, "blockysize": 512, "sparse_ok": True}
     path, side, before = tmp_path / "a.tif", 100_000, get_gdal_config("GDAL_CACHEMAX")

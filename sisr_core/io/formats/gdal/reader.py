@@ -146,6 +146,11 @@ def _reader(request: Request, name: str, bridge: Bridge | None) -> Reader:
         bare = not layout.masked and layout.alpha is None and set(dataset.nodatavals) == {None}
         holes = driver == "VRT" and bare and coverage.has_holes(layout.shape)
         layout = replace(layout, masked=layout.masked or holes)
+        # A row of windows may touch two rows of blocks. With less room, each is decoded again.
+        height, width = dataset.block_shapes[0]
+        rows = 2 * height * (layout.shape[1] + width) * pixel_bytes(layout)
+        if rows < 2 * _CACHE_BYTES:
+            resources.enter_context(small_cache(rows))
         windows = _Windows(dataset, layout, coverage if holes else None, bridge, _room(request))
         reader = with_header(Reader(layout, Metadata(), windows.read), dataset, document, path)
     reader = reader.without(*(f"the band {name}, whose file is missing" for name in absent))
