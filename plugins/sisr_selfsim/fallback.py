@@ -6,6 +6,7 @@ import numpy as np
 
 from sisr_core.plugin import Plane, Problem, interpolate
 from sisr_core.priors import gaussian_filter, guided_filter
+from sisr_selfsim.texture import finest_detail, padded_input
 
 # What the groups add by themselves: to noise, as a share of it, and to a slope, as a share of its
 # step between two input pixels.
@@ -40,11 +41,9 @@ def plain_where_doubtful(estimate: Plane, problem: Problem) -> Plane:
 
 def _louder_noise(problem: Problem) -> Plane:
     """Near 1 where there is only noise, but more than was stated, as in a frame's corners."""
-    padded = np.pad(problem.observed.clip(-2, 3), 1, "symmetric")
-    variance = problem.noise**2 + 1e-15
-    finest = np.diff(np.diff(padded, 2, axis=0), 2, axis=1) / 6
-    detail = (padded - gaussian_filter(padded, 1.5))[1:-1, 1:-1]
-    finest, detail = (gaussian_filter(plane**2, 3) + 1e-15 for plane in (finest, detail))
+    padded, variance = padded_input(problem), problem.noise**2 + 1e-15
+    planes = finest_detail(padded), (padded - gaussian_filter(padded, 1.5))[1:-1, 1:-1]
+    finest, detail = (gaussian_filter(plane**2, 3) + 1e-15 for plane in planes)
     structure = np.maximum(_WHITE * detail / finest, detail / (_LOUDEST**2 * variance))
     louder = (2 * finest / variance - 2.5).clip(0, 1)
     return np.asarray(louder / (1 + np.minimum(structure, 100) ** 6))

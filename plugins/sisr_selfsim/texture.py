@@ -57,7 +57,7 @@ def _blobs(samples: Sequence[Problem]) -> float:
 
     Evenness is 1 where curvatures are normally distributed, and low where a few edges hold them.
     """
-    planes = [_padded(sample) for sample in samples]
+    planes = [padded_input(sample) for sample in samples]
     bends = np.concatenate([np.diff(p, 2, axis=k).ravel() for p in planes for k in (0, 1)])
     power = float(np.mean(bends**2)) + 1e-12
     share = _ramp(np.pi / 2 * np.abs(bends).mean() ** 2 / power, _EVENNESS)
@@ -71,8 +71,8 @@ def _blobs(samples: Sequence[Problem]) -> float:
 
 def _weights(problem: Problem, guard: Guard) -> Plane:
     """High where slopes have no direction; for strokes, the finest detail must be strong too."""
-    padded, noise = _padded(problem), problem.noise**2
-    finest = np.diff(np.diff(padded, 2, axis=0), 2, axis=1) / 6
+    padded, noise = padded_input(problem), problem.noise**2
+    finest = finest_detail(padded)
     steps = (np.diff(padded, axis=0)[1:, 1:-1] ** 2 + np.diff(padded, axis=1)[1:-1, 1:] ** 2) / 4
     finest, steps = (gaussian_filter(plane, 2) for plane in (finest**2, steps))
     direction, _ = _slopes(padded)
@@ -90,8 +90,13 @@ def _slopes(padded: Plane) -> tuple[Plane, Plane]:
     return np.hypot(yy - xx, 2 * xy) / power, np.sqrt(power)
 
 
-def _padded(problem: Problem) -> Plane:
+def padded_input(problem: Problem) -> Plane:
     return np.pad(problem.observed.clip(-2, 3), 1, "symmetric")
+
+
+def finest_detail(padded: Plane) -> Plane:
+    """The second difference along both axes, scaled so that white noise keeps its deviation."""
+    return np.asarray(np.diff(np.diff(padded, 2, axis=0), 2, axis=1) / 6)
 
 
 def _ramp(value: float, ends: tuple[float, float]) -> float:
